@@ -1,0 +1,3 @@
+//! The comparison tool.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! The `hazard` benchmarks.
+
+fn main() {}

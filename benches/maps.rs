@@ -1,0 +1,3 @@
+//! The `maps` benchmarks.
+
+fn main() {}

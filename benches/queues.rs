@@ -1,0 +1,3 @@
+//! The `queues` benchmarks.
+
+fn main() {}

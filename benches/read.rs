@@ -1,0 +1,3 @@
+//! The `read` benchmarks.
+
+fn main() {}

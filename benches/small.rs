@@ -1,0 +1,3 @@
+//! The `small` benchmarks.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! The `update` benchmarks.
+
+fn main() {}

@@ -1,0 +1,23 @@
+//! Turns what `urcu-sys` found, and the sanitizer in use, into cfgs.
+
+use std::env;
+
+fn main() {
+    println!("cargo::rerun-if-changed=build.rs");
+    let found = |key: &str| env::var(key).is_ok_and(|value| value == "1");
+    let sanitizers = env::var("CARGO_CFG_SANITIZE").unwrap_or_default();
+    let cfgs = [
+        // Some liburcu flavor is linked.
+        ("urcu", env::var_os("DEP_URCU_VERSION").is_some()),
+        // Its reader records have the layout that the inlined read side relies on.
+        ("urcu_inline", found("DEP_URCU_INLINE")),
+        // Batches shrink and memory is not recycled, so that a sanitizer sees every free.
+        ("sanitized", !sanitizers.is_empty()),
+    ];
+    for (name, enabled) in cfgs {
+        println!("cargo::rustc-check-cfg=cfg({name})");
+        if enabled {
+            println!("cargo::rustc-cfg={name}");
+        }
+    }
+}

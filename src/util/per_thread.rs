@@ -1,0 +1,177 @@
+//! One slot per thread inside an object, which other threads can also visit.
+//!
+//! Each thread holds a small index, unique among live threads and reused after it exits. A slot
+//! outlives its thread and passes to the next holder of the index, so nothing is stranded and
+//! memory follows the peak number of threads. Unlike the `thread_local` crate, this also works in
+//! thread-local destructors.
+
+use std::cell::Cell;
+use std::marker::PhantomData;
+use std::sync::Mutex;
+use std::sync::atomic::AtomicPtr;
+use std::sync::atomic::Ordering::{AcqRel, Acquire};
+use std::{ptr, slice};
+
+use super::failure::lock;
+use super::thread_info::ThreadInfo;
+
+/// The length of the first bucket. Each later one is twice as long as the one before.
+const FIRST: usize = 4;
+/// Linux allows 2^22 threads, which 21 buckets hold. The last bucket is never allocated.
+const BUCKETS: usize = 24;
+
+/// Where an index lies in every `PerThread`.
+///
+/// Invariant: `bucket < BUCKETS` and `offset < FIRST << bucket`.
+#[derive(Clone, Copy, PartialEq)]
+struct Place {
+    bucket: u32,
+    offset: u32,
+}
+
+impl Place {
+    /// In the bucket that stays null, so that one test covers "no index" and "no bucket".
+    const NONE: Self = Self { bucket: BUCKETS as u32 - 1, offset: 0 };
+
+    fn of(index: usize) -> Self {
+        let bucket = (index / FIRST + 1).ilog2();
+        assert!(bucket < Self::NONE.bucket, "too many live threads");
+        Self { bucket, offset: (index + FIRST - (FIRST << bucket)) as u32 }
+    }
+}
+
+/// The holder of each index. Its lock orders one holder's use of a slot before the next one's.
+static HOLDERS: Mutex<Vec<Option<ThreadInfo>>> = Mutex::new(Vec::new());
+
+/// Holds an index, and publishes it in `PLACE`, until dropped.
+struct Lease(usize);
+
+impl Lease {
+    fn take(holder: ThreadInfo) -> Self {
+        let mut holders = lock(&HOLDERS);
+        let index = holders.iter().position(Option::is_none).unwrap_or_else(|| {
+            holders.push(None);
+            holders.len() - 1
+        });
+        holders[index] = Some(holder);
+        PLACE.set(Place::of(index));
+        Self(index)
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        PLACE.set(Place::NONE);
+        lock(&HOLDERS)[self.0] = None;
+    }
+}
+
+thread_local! {
+    static PLACE: Cell<Place> = const { Cell::new(Place::NONE) };
+    static LEASE: Lease = Lease::take(ThreadInfo::current());
+}
+
+/// The live thread that holds `index`, a position in [`PerThread::iter`].
+pub(crate) fn holder(index: usize) -> Option<ThreadInfo> {
+    lock(&HOLDERS).get(index)?.clone()
+}
+
+/// A `T` for each thread.
+///
+/// Invariant: bucket `b` is null or owns a `Box<[T]>` of length `FIRST << b`, which lives as long
+/// as `self`. Buckets are allocated in order.
+pub(crate) struct PerThread<T> {
+    buckets: [AtomicPtr<T>; BUCKETS],
+    owns: PhantomData<T>,
+}
+
+impl<T: Default + Send + Sync> PerThread<T> {
+    pub(crate) const fn new() -> Self {
+        Self { buckets: [const { AtomicPtr::new(ptr::null_mut()) }; BUCKETS], owns: PhantomData }
+    }
+
+    /// Calls `f` with this thread's slot. No other thread's `with` sees the slot meanwhile, and
+    /// earlier calls on the slot happen before this one.
+    #[inline]
+    pub(crate) fn with<'a, R>(&'a self, f: impl FnOnce(&'a T) -> R) -> R {
+        match self.local() {
+            Some(slot) => f(slot),
+            None => self.with_new(f),
+        }
+    }
+
+    /// This thread's slot, if [`with`](Self::with) has already set it up. It stays this thread's
+    /// until the caller returns.
+    #[inline]
+    pub(crate) fn local(&self) -> Option<&T> {
+        let place = PLACE.get();
+        // SAFETY: `Place`'s invariant bounds the bucket.
+        let bucket = unsafe { self.buckets.get_unchecked(place.bucket as usize) };
+        // Acquire: pairs with the exchange in `grow`, to see the slots initialized.
+        let bucket = bucket.load(Acquire);
+        // SAFETY: by both types' invariants the offset is inside a live bucket.
+        (!bucket.is_null()).then(|| unsafe { &*bucket.add(place.offset as usize) })
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn with_new<'a, R>(&'a self, f: impl FnOnce(&'a T) -> R) -> R {
+        // Once `LEASE` has been destroyed, borrow an index for this call alone.
+        let _lease = (PLACE.get() == Place::NONE && LEASE.try_with(|_| ()).is_err())
+            .then(|| Lease::take(ThreadInfo::unnamed()));
+        self.grow(PLACE.get().bucket as usize);
+        f(self.local().expect("the thread has an index and its bucket exists"))
+    }
+
+    fn grow(&self, last: usize) {
+        for (b, bucket) in self.buckets[..=last].iter().enumerate() {
+            // Acquire: pairs with the exchange below, so that buckets appear in order.
+            if bucket.load(Acquire).is_null() {
+                let new: *mut [T] = Box::into_raw((0..FIRST << b).map(|_| T::default()).collect());
+                // AcqRel: publishes the slots to the Acquire loads of `buckets`.
+                if bucket.compare_exchange(ptr::null_mut(), new.cast(), AcqRel, Acquire).is_err() {
+                    // SAFETY: another thread won, so `new` was never shared.
+                    drop(unsafe { Box::from_raw(new) });
+                }
+            }
+        }
+    }
+
+    /// Every slot in index order, used or not.
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &T> {
+        let buckets = self.buckets.iter().enumerate().map_while(|(b, bucket)| {
+            // Acquire: pairs with the exchange in `grow`.
+            let bucket = bucket.load(Acquire);
+            // SAFETY: by the type's invariant a non-null bucket has this length.
+            (!bucket.is_null()).then(|| unsafe { slice::from_raw_parts(bucket, FIRST << b) })
+        });
+        buckets.flatten()
+    }
+}
+
+impl<T> Drop for PerThread<T> {
+    fn drop(&mut self) {
+        for (b, bucket) in self.buckets.iter_mut().enumerate() {
+            let bucket = *bucket.get_mut();
+            if !bucket.is_null() {
+                // SAFETY: by the type's invariant this is a box of that length.
+                drop(unsafe { Box::from_raw(ptr::slice_from_raw_parts_mut(bucket, FIRST << b)) });
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn places_follow_iteration_order() {
+        let places = (0..6u32).flat_map(|bucket| {
+            (0..(FIRST as u32) << bucket).map(move |offset| Place { bucket, offset })
+        });
+        for (index, place) in places.enumerate() {
+            assert!(Place::of(index) == place, "index {index}");
+        }
+    }
+}

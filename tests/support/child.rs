@@ -1,0 +1,81 @@
+//! Runs a test's body in a process of its own, with a deadline.
+
+use std::io::Read;
+use std::process::{self, Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
+use std::{env, thread};
+
+use super::DEADLINE;
+
+const MARKER: &str = "SAFERECL_TEST_CHILD";
+const STARTED: &str = "[child started]";
+
+/// How a child ended.
+#[derive(Debug)]
+pub struct Outcome {
+    pub status: ExitStatus,
+    pub stderr: String,
+}
+
+impl Outcome {
+    #[track_caller]
+    pub fn assert_success(&self) {
+        assert!(self.status.success(), "the child ended with {}:\n{}", self.status, self.stderr);
+    }
+
+    /// Checks that the child aborted with a message that contains `expected`.
+    #[track_caller]
+    pub fn assert_aborted(&self, expected: &str) {
+        #[cfg(unix)]
+        assert_eq!(
+            std::os::unix::process::ExitStatusExt::signal(&self.status),
+            Some(libc::SIGABRT),
+            "{self:?}"
+        );
+        assert!(!self.status.success() && self.stderr.contains(expected), "{self:?}");
+    }
+}
+
+/// Runs `body` in a child, which must succeed.
+#[track_caller]
+pub fn isolated(body: impl FnOnce()) {
+    in_child(|_| (), body).assert_success();
+}
+
+/// Starts the calling test again in a child, set up by `configure`, where this call runs `body`
+/// and exits. Call it from the test's own thread, with one body per test.
+#[track_caller]
+pub fn in_child(configure: impl FnOnce(&mut Command), body: impl FnOnce()) -> Outcome {
+    if env::var_os(MARKER).is_some() {
+        eprintln!("{STARTED}");
+        body();
+        process::exit(0);
+    }
+    let test = thread::current().name().expect("the harness names a test's thread").to_owned();
+    let mut command = Command::new(env::current_exe().unwrap());
+    command.args([&test, "--exact", "--nocapture", "--include-ignored"]).env(MARKER, "1");
+    command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::piped());
+    configure(&mut command);
+    let mut child = command.spawn().unwrap();
+    let mut pipe = child.stderr.take().unwrap();
+    let stderr = thread::spawn(move || {
+        let mut bytes = Vec::new();
+        pipe.read_to_end(&mut bytes).unwrap();
+        String::from_utf8_lossy(&bytes).into_owned()
+    });
+    let start = Instant::now();
+    let status = loop {
+        if let Some(status) = child.try_wait().unwrap() {
+            break status;
+        }
+        if start.elapsed() > DEADLINE {
+            child.kill().unwrap();
+            child.wait().unwrap();
+            panic!("the child hung:\n{}", stderr.join().unwrap());
+        }
+        thread::sleep(Duration::from_millis(2));
+    };
+    let stderr = stderr.join().unwrap();
+    assert!(stderr.contains(STARTED), "the child never reached the test's body:\n{stderr}");
+    Outcome { status, stderr }
+}

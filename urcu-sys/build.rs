@@ -1,0 +1,3 @@
+//! Finds liburcu.
+
+fn main() {}
