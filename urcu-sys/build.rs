@@ -1,3 +1,0 @@
-//! Finds liburcu.
-
-fn main() {}
