@@ -1,0 +1,72 @@
+//! A few slots of the global domain that each thread keeps at hand.
+
+use std::cell::Cell;
+
+use super::raw::Slot;
+use super::{AllocError, HazardDomain};
+
+const LEN: usize = 4;
+
+static NO_SLOT: Slot = Slot::occupied();
+
+thread_local! {
+    /// Each is `NO_SLOT` or reserved by this thread. Having no destructor makes it one load away.
+    static CACHE: [Cell<&'static Slot>; LEN] = const { [const { Cell::new(&NO_SLOT) }; LEN] };
+    static EMPTY_AT_EXIT: EmptyAtExit = const { EmptyAtExit };
+}
+
+struct EmptyAtExit;
+
+impl Drop for EmptyAtExit {
+    fn drop(&mut self) {
+        CACHE.with(|cache| cache.iter().for_each(|entry| exchange(entry, &NO_SLOT)));
+    }
+}
+
+fn exchange(entry: &Cell<&'static Slot>, slot: &'static Slot) {
+    let old = entry.replace(slot);
+    // Every thread reads `NO_SLOT`, so it must not be written.
+    if !std::ptr::eq(old, &NO_SLOT) {
+        // SAFETY: this thread reserved what was in its cache.
+        unsafe { old.unreserve() };
+    }
+}
+
+/// Claims a slot and publishes `address` in it. `nth` says how many the caller has just claimed.
+///
+/// # Safety
+///
+/// `address` is zero or that of an object with a size.
+#[inline]
+pub(super) unsafe fn claim(address: usize, nth: usize) -> Result<&'static Slot, AllocError> {
+    let slot = CACHE.with(|cache| cache[nth % LEN].get());
+    // SAFETY: this thread is the claimer of what is in its cache, and `NO_SLOT` is never free.
+    unsafe { if slot.try_claim(address) { Ok(slot) } else { claim_another(address, nth % LEN) } }
+}
+
+/// Leaves the slot at `place`, so that one long-lived guard does not slow every later claim.
+///
+/// # Safety
+///
+/// As for [`claim`].
+#[cold]
+unsafe fn claim_another(address: usize, place: usize) -> Result<&'static Slot, AllocError> {
+    CACHE.with(|cache| {
+        // SAFETY: as in `claim`.
+        if let Some(entry) = cache.iter().find(|entry| unsafe { entry.get().try_claim(address) }) {
+            entry.swap(&cache[place]);
+            return Ok(cache[place].get());
+        }
+        // Once the thread's destructor has run, nothing would end another reservation.
+        let keep = EMPTY_AT_EXIT.try_with(|_| ()).is_ok();
+        // SAFETY: the caller's promise.
+        let slot = unsafe { HazardDomain::global().core.claim(address, keep) }?;
+        if keep {
+            if let Some(vacant) = cache.iter().find(|entry| std::ptr::eq(entry.get(), &NO_SLOT)) {
+                vacant.swap(&cache[place]);
+            }
+            exchange(&cache[place], slot);
+        }
+        Ok(slot)
+    })
+}

@@ -1,0 +1,151 @@
+//! A shared value that readers never wait for.
+
+use std::fmt;
+use std::ptr::NonNull;
+
+use super::{DomainHandle, Global, HazardOptionCell, HazardPointer, HazardRef};
+
+/// A value that many threads read while others replace it.
+///
+/// A replaced value is dropped some time after its last reader has finished, in a later `store`
+/// or [`clean_up`](super::HazardDomain::clean_up) on any thread. The current value is dropped
+/// with the cell.
+///
+/// # Examples
+///
+/// ```
+/// use saferecl::hazard::HazardCell;
+///
+/// let ports = HazardCell::new(vec![80]);
+/// let before = ports.load();
+/// ports.update(|old| [old.as_slice(), &[443]].concat());
+/// assert_eq!(*before, [80]);
+/// assert_eq!(*ports.load(), [80, 443]);
+/// ```
+pub struct HazardCell<T, D = Global> {
+    /// Invariant: never empty.
+    inner: HazardOptionCell<T, D>,
+}
+
+const NEVER_EMPTY: &str = "a `HazardCell` always has a value";
+
+impl<T: Send + Sync + 'static> HazardCell<T> {
+    /// Makes a cell in the global domain.
+    pub fn new(value: T) -> Self {
+        Self::new_in(value, Global)
+    }
+}
+
+impl<T: Send + Sync + 'static, D: DomainHandle> HazardCell<T, D> {
+    /// Makes a cell in `domain`, which is a `&HazardDomain` or an `Arc<HazardDomain>`.
+    pub fn new_in(value: T, domain: D) -> Self {
+        Self { inner: HazardOptionCell::new_in(Some(value), domain) }
+    }
+
+    /// The cell's domain.
+    pub fn domain(&self) -> &D {
+        self.inner.domain()
+    }
+
+    /// The current value, protected for as long as the guard lives.
+    ///
+    /// # Panics
+    ///
+    /// If the domain needs another hazard pointer and its allocator fails.
+    #[inline]
+    pub fn load(&self) -> HazardRef<'_, T> {
+        let (value, protection) = self.inner.load_raw();
+        // SAFETY: the cell is never empty, and a protected value lives while it is borrowed.
+        unsafe { HazardRef::new(NonNull::new_unchecked(value), protection) }
+    }
+
+    /// The current value, protected by `pointer`.
+    ///
+    /// The protection outlasts the reference: it ends when `pointer` is reset, used again or
+    /// dropped.
+    ///
+    /// # Panics
+    ///
+    /// If `pointer` is empty or belongs to another domain.
+    #[doc(alias = "read")]
+    #[inline]
+    #[track_caller]
+    pub fn protect<'a>(&'a self, pointer: &'a mut HazardPointer<D>) -> &'a T {
+        // SAFETY: the cell is never empty.
+        unsafe { self.inner.protect(pointer).unwrap_unchecked() }
+    }
+
+    /// Replaces the value and retires the old one. It never waits for readers, but may run
+    /// [deleters](super::HazardDomain#deleters).
+    #[inline]
+    pub fn store(&self, value: T) {
+        self.inner.store(Some(value));
+    }
+
+    /// Replaces the value with `f` of it. If another thread gets in first, `f` is called again on
+    /// the newer value, so no update is lost.
+    pub fn update(&self, mut f: impl FnMut(&T) -> T) {
+        self.inner.update(|old| Some(f(old.expect(NEVER_EMPTY))));
+    }
+
+    /// Stores `new` if `current` is the very value in the cell, by address.
+    ///
+    /// # Errors
+    ///
+    /// Gives `new` back otherwise.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let cell = saferecl::hazard::HazardCell::new(1);
+    /// let seen = cell.load();
+    /// assert_eq!(cell.compare_exchange(&seen, 2), Ok(()));
+    /// assert_eq!(cell.compare_exchange(&seen, 3), Err(3));
+    /// ```
+    pub fn compare_exchange(&self, current: &T, new: T) -> Result<(), T> {
+        self.inner.compare_exchange(Some(current), Some(new)).map_err(|new| new.expect(NEVER_EMPTY))
+    }
+
+    /// Replaces the value, blocks until no reader holds the old one, and returns it.
+    ///
+    /// An idle [`HazardPointer`] that has not been reset counts as a reader. After two seconds
+    /// the wait is reported on standard error, and goes on.
+    ///
+    /// # Panics
+    ///
+    /// If the reader that is left after those two seconds is a guard or hazard pointer that this
+    /// thread made, even if it has since moved to another: most likely the thread is waiting for
+    /// itself. The new value stays in the cell, and the old one is retired.
+    #[track_caller]
+    pub fn replace(&self, value: T) -> T {
+        self.inner.replace(Some(value)).expect(NEVER_EMPTY)
+    }
+
+    /// The value, which no reader can be holding, since they all borrow the cell.
+    pub fn get_mut(&mut self) -> &mut T {
+        self.inner.get_mut().expect(NEVER_EMPTY)
+    }
+
+    /// Takes the value out, without waiting.
+    pub fn into_inner(self) -> T {
+        self.inner.into_inner().expect(NEVER_EMPTY)
+    }
+}
+
+impl<T: Default + Send + Sync + 'static> Default for HazardCell<T> {
+    fn default() -> Self {
+        Self::new(T::default())
+    }
+}
+
+impl<T: Send + Sync + 'static> From<T> for HazardCell<T> {
+    fn from(value: T) -> Self {
+        Self::new(value)
+    }
+}
+
+impl<T: fmt::Debug + Send + Sync + 'static, D: DomainHandle> fmt::Debug for HazardCell<T, D> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("HazardCell").field(&self.load()).finish()
+    }
+}

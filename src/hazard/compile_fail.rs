@@ -1,0 +1,1 @@
+//! Misuse that must not compile, each beside a near twin that does.

@@ -1,0 +1,208 @@
+//! The public face of a domain.
+
+use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
+use super::raw::{self, Core, Counts, Retired};
+use super::{Allocator, HazardHead, HazardObject, boxed};
+
+/// A set of hazard pointers, and the retired objects that they may be protecting.
+///
+/// Most programs need only the [`global`](Self::global) one. A domain of your own keeps its
+/// garbage and its threshold apart, and reclaims all that is left when it is dropped.
+///
+/// # Deleters
+///
+/// There is no background thread. Deleters run in [`clean_up`](Self::clean_up), and in the
+/// retirement (or `store`) that reaches the [threshold](Self::set_threshold), whichever thread
+/// retired their objects. So do not retire while holding a lock that a deleter takes. A deleter
+/// may read and retire. If it panics, the panic is counted in [`Stats`] and goes no further.
+///
+/// # The bound
+///
+/// Whatever readers do, at most `T × (R + H + 64 T)` objects are retired and not yet reclaimed,
+/// where `T` is the number of threads that retire or clean up, `H` the most hazard pointers and
+/// guards alive at once, and `R` the threshold. Objects that deleters retire come on top, until
+/// the next scan.
+///
+/// # Examples
+///
+/// ```
+/// use saferecl::hazard::{HazardCell, HazardDomain};
+///
+/// let domain = HazardDomain::new();
+/// domain.set_threshold(2); // The values are large, so keep few.
+/// let frame = HazardCell::new_in(vec![0u8; 1 << 20], &domain);
+/// for shade in 1..10 {
+///     frame.store(vec![shade; 1 << 20]);
+///     assert!(domain.stats().backlog < 2);
+/// }
+/// ```
+#[doc(alias = "hazard_pointer_domain", alias = "hazptr_domain")]
+pub struct HazardDomain {
+    pub(super) core: Core,
+}
+
+static GLOBAL: HazardDomain = HazardDomain::new();
+
+impl HazardDomain {
+    /// Makes an empty domain, without allocating.
+    pub const fn new() -> Self {
+        Self { core: Core::new(None) }
+    }
+
+    /// Makes a domain whose hazard pointers, and the table in which scans look them up, come from
+    /// `allocator`. [`HazardPointer::try_new_in`](super::HazardPointer::try_new_in) reports its
+    /// failure.
+    ///
+    /// The values in cells, the lists behind [`retire`](Self::retire) and each thread's
+    /// bookkeeping still use the global allocator.
+    pub fn with_allocator(allocator: impl Allocator + Send + Sync + 'static) -> Self {
+        Self { core: Core::new(Some(Box::new(allocator))) }
+    }
+
+    /// The default domain. It is never dropped, so deleters that have not run when the process
+    /// exits do not run.
+    #[doc(alias = "hazard_pointer_default_domain")]
+    #[inline]
+    pub const fn global() -> &'static Self {
+        &GLOBAL
+    }
+
+    /// Calls `deleter(ptr)` some time after no hazard pointer of this domain protects `ptr`.
+    ///
+    /// Objects are told apart by address, so zero-sized ones that share an address are protected
+    /// together. A deleter that captures more than two words is boxed. The call may run
+    /// [deleters](Self#deleters).
+    ///
+    /// # Safety
+    ///
+    /// - `ptr` has no tag, and is retired once.
+    /// - The object was unlinked before this call: a reader that protects it from now on finds
+    ///   that it is no longer in its source.
+    /// - Readers protect it with hazard pointers of this domain.
+    /// - `deleter(ptr)` is sound on any thread, at any time until the domain has been dropped.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use saferecl::hazard::HazardDomain;
+    /// use std::sync::atomic::{AtomicPtr, Ordering::AcqRel};
+    ///
+    /// let source = AtomicPtr::new(Box::into_raw(Box::new(1)));
+    /// let old = source.swap(std::ptr::null_mut(), AcqRel);
+    /// // SAFETY: the swap unlinked the box, and gave it to this thread alone.
+    /// unsafe { HazardDomain::global().retire(old, |old| drop(Box::from_raw(old))) };
+    /// ```
+    #[inline]
+    pub unsafe fn retire<T>(&self, ptr: *mut T, deleter: impl FnOnce(*mut T) + Send + 'static) {
+        // SAFETY: the caller's promises.
+        unsafe { self.core.retire(Retired::new(ptr, deleter)) }
+    }
+
+    /// Like [`retire`](Self::retire) with [`HazardObject::reclaim`] as the deleter, but never
+    /// allocates.
+    ///
+    /// # Safety
+    ///
+    /// As for `retire`. Also, `ptr` points to a live object, and nothing moves it or borrows its
+    /// head mutably until it is reclaimed.
+    #[inline]
+    pub unsafe fn retire_intrusive<T: HazardObject>(&self, ptr: *mut T) {
+        const {
+            let fits = T::HEAD_OFFSET + size_of::<HazardHead>() <= size_of::<T>();
+            assert!(fits, "HEAD_OFFSET is not that of a HazardHead inside the type");
+        }
+        unsafe fn reclaim<T: HazardObject>(object: *mut ()) {
+            // SAFETY: the domain calls this once, on the unused `T` that was retired.
+            unsafe { T::reclaim(object.cast()) }
+        }
+        // SAFETY: the trait puts a head, which is a `Link`, at that offset. The caller does the rest.
+        unsafe {
+            self.core.retire_linked(ptr.cast(), ptr.byte_add(T::HEAD_OFFSET).cast(), reclaim::<T>);
+        }
+    }
+
+    /// Reclaims every object that any thread retired before this call and that is not protected.
+    ///
+    /// It waits for deleters that other threads are running, but never for readers. What the
+    /// deleters that it runs retire is reclaimed too, until they retire no more.
+    ///
+    /// # Panics
+    ///
+    /// In a deleter of any hazard domain, where it could wait for itself.
+    #[doc(alias = "hazard_pointer_clean_up", alias = "hazptr_cleanup", alias = "barrier")]
+    #[track_caller]
+    pub fn clean_up(&self) {
+        assert!(
+            !raw::in_deleter(),
+            "`clean_up` was called from a deleter, where it could wait for itself; \
+             call it outside the destructors of retired objects"
+        );
+        self.core.clean_up();
+        boxed::release_spares();
+    }
+
+    /// How many retirements set off a scan.
+    pub fn threshold(&self) -> usize {
+        self.core.threshold()
+    }
+
+    /// Fixes the threshold. Lower it for large objects: with 1 (or 0), every retirement scans.
+    ///
+    /// A scan costs a [heavy fence](crate::fence::heavy) and a read of every hazard pointer. So
+    /// until this is called, the threshold is 2,000 or the number of hazard pointers in use,
+    /// whichever is greater, and at least a sixteenth of [`Stats::slots`].
+    pub fn set_threshold(&self, retirements: usize) {
+        self.core.set_threshold(retirements);
+    }
+
+    /// The domain's counters. A scan in progress adds to them once its deleters have run.
+    pub fn stats(&self) -> Stats {
+        let (Counts { retired, reclaimed, deleter_panics, scans }, slots) = self.core.census();
+        let (slots, hazard_pointers) = slots.fold((0, 0), |(all, held), slot| {
+            (all + 1, held + u64::from(slot.protected().is_some()))
+        });
+        let backlog = retired - reclaimed;
+        Stats { retired, reclaimed, backlog, deleter_panics, scans, hazard_pointers, slots }
+    }
+}
+
+impl Default for HazardDomain {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+// No user code runs while the domain is in the middle of a change.
+impl UnwindSafe for HazardDomain {}
+impl RefUnwindSafe for HazardDomain {}
+
+impl fmt::Debug for HazardDomain {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("HazardDomain")
+            .field("threshold", &self.threshold())
+            .field("stats", &self.stats())
+            .finish()
+    }
+}
+
+/// What a [`HazardDomain`] has done so far.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Objects retired.
+    pub retired: u64,
+    /// Objects whose deleters have run, or panicked.
+    pub reclaimed: u64,
+    /// Objects retired and not yet reclaimed.
+    pub backlog: u64,
+    /// Deleters that panicked.
+    pub deleter_panics: u64,
+    /// Times that the hazard pointers were read, each after a heavy fence.
+    pub scans: u64,
+    /// Hazard pointers and guards that exist now.
+    pub hazard_pointers: u64,
+    /// Hazard pointers that the domain has memory for. It reuses them until it is dropped.
+    pub slots: u64,
+}

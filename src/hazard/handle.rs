@@ -1,0 +1,69 @@
+//! How cells and pointers name their domain.
+
+use std::ops::Deref;
+use std::sync::Arc;
+
+use super::raw::Slot;
+use super::{AllocError, HazardDomain, cache};
+
+/// A way to refer to a [`HazardDomain`] and keep it alive: [`Global`], `&HazardDomain` or
+/// `Arc<HazardDomain>`. The trait is sealed.
+pub trait DomainHandle: Deref<Target = HazardDomain> + Clone + Send + Sync + Sealed {}
+
+/// Stands for [`HazardDomain::global`]. It takes no space, and reads through it are the fastest.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Global;
+
+impl Deref for Global {
+    type Target = HazardDomain;
+
+    #[inline]
+    fn deref(&self) -> &HazardDomain {
+        HazardDomain::global()
+    }
+}
+
+impl DomainHandle for Global {}
+impl DomainHandle for &HazardDomain {}
+impl DomainHandle for Arc<HazardDomain> {}
+
+mod sealed {
+    /// Implementors always dereference to the same domain, which does not move while they live.
+    pub trait Sealed {
+        const IS_GLOBAL: bool = false;
+    }
+}
+use sealed::Sealed;
+
+impl Sealed for Global {
+    const IS_GLOBAL: bool = true;
+}
+impl Sealed for &HazardDomain {}
+impl Sealed for Arc<HazardDomain> {}
+
+/// Makes the caller the holder of a slot that has `address` published in it. `nth` says how many
+/// the caller has just claimed.
+///
+/// # Safety
+///
+/// `address` is zero or that of an object with a size.
+#[inline]
+pub(super) unsafe fn claim<D: DomainHandle>(
+    domain: &D,
+    address: usize,
+    nth: usize,
+) -> Result<&Slot, AllocError> {
+    // SAFETY: the caller's promise.
+    unsafe {
+        if D::IS_GLOBAL { cache::claim(address, nth) } else { domain.core.claim(address, false) }
+    }
+}
+
+#[cold]
+#[track_caller]
+pub(super) fn out_of_memory() -> ! {
+    panic!(
+        "the domain's allocator has no memory for another hazard pointer; \
+         use `HazardPointer::try_new_in` to handle that"
+    )
+}

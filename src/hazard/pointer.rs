@@ -1,0 +1,285 @@
+//! An owned hazard pointer.
+
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::ptr::{self, NonNull};
+use std::sync::atomic::AtomicPtr;
+use std::sync::atomic::Ordering::Relaxed;
+use std::{array, fmt, mem};
+
+use super::handle::{self, out_of_memory};
+use super::raw::Slot;
+use super::{AllocError, DomainHandle, Global, HazardDomain};
+
+/// Protects one object at a time from being reclaimed by its domain.
+///
+/// Safe code passes it to [`HazardCell::protect`](super::HazardCell::protect). The methods here
+/// work on raw pointers, for building linked structures. What they return may be dereferenced
+/// until the protection ends, provided that the object is freed only by being
+/// [retired](HazardDomain::retire) to this pointer's domain, and was not yet retired while its
+/// source still pointed to it. A protection ends when the next begins, at
+/// [`reset_protection`](Self::reset_protection), and when the hazard pointer is dropped.
+///
+/// # Examples
+///
+/// ```
+/// use saferecl::hazard::{HazardDomain, HazardPointer};
+/// use std::sync::atomic::{AtomicPtr, Ordering::AcqRel};
+///
+/// let source = AtomicPtr::new(Box::into_raw(Box::new(7)));
+/// let mut pointer = HazardPointer::new();
+/// let seen = pointer.protect(&source);
+///
+/// let old = source.swap(std::ptr::null_mut(), AcqRel);
+/// // SAFETY: the swap unlinked the box.
+/// unsafe { HazardDomain::global().retire(old, |old| drop(Box::from_raw(old))) };
+/// HazardDomain::global().clean_up();
+///
+/// // SAFETY: `pointer` still protects it.
+/// assert_eq!(unsafe { *seen }, 7);
+/// ```
+#[doc(alias = "hazard_pointer", alias = "hazptr_holder")]
+pub struct HazardPointer<D = Global> {
+    /// Invariant: we are the holder of the slot, which belongs to the domain and lives as long.
+    held: Option<(NonNull<Slot>, D)>,
+}
+
+// SAFETY: a slot's holder may be on any thread.
+unsafe impl<D: Send> Send for HazardPointer<D> {}
+// SAFETY: the slot is written only through `&mut self`.
+unsafe impl<D: Sync> Sync for HazardPointer<D> {}
+impl<D: UnwindSafe> UnwindSafe for HazardPointer<D> {}
+impl<D: RefUnwindSafe> RefUnwindSafe for HazardPointer<D> {}
+
+impl HazardPointer {
+    /// Makes a hazard pointer of the global domain, protecting nothing.
+    #[doc(alias = "make_hazard_pointer")]
+    #[inline]
+    pub fn new() -> Self {
+        Self::new_in(Global)
+    }
+
+    /// Makes several at once, as hand-over-hand traversal needs.
+    ///
+    /// ```
+    /// let [mut previous, mut current] = saferecl::hazard::HazardPointer::many();
+    /// previous.swap(&mut current); // One step along a list.
+    /// ```
+    #[doc(alias = "make_hazard_pointer_array", alias = "hazptr_array")]
+    #[inline]
+    pub fn many<const N: usize>() -> [Self; N] {
+        Self::many_in(Global)
+    }
+}
+
+impl<D: DomainHandle> HazardPointer<D> {
+    /// Makes a value that owns no hazard pointer. Protecting with it panics.
+    pub const fn empty() -> Self {
+        Self { held: None }
+    }
+
+    /// Makes a hazard pointer of `domain`, protecting nothing.
+    ///
+    /// # Panics
+    ///
+    /// If the domain's allocator fails.
+    #[inline]
+    #[track_caller]
+    pub fn new_in(domain: D) -> Self {
+        let Ok(pointer) = Self::try_new_in(domain) else { out_of_memory() };
+        pointer
+    }
+
+    /// Like [`new_in`](Self::new_in).
+    ///
+    /// # Errors
+    ///
+    /// If the domain's allocator fails.
+    #[inline]
+    pub fn try_new_in(domain: D) -> Result<Self, AllocError> {
+        Self::claim(domain, 0)
+    }
+
+    /// Makes several hazard pointers of `domain` at once.
+    ///
+    /// # Panics
+    ///
+    /// If the domain's allocator fails.
+    #[inline]
+    pub fn many_in<const N: usize>(domain: D) -> [Self; N] {
+        array::from_fn(|nth| Self::claim(domain.clone(), nth).unwrap_or_else(|_| out_of_memory()))
+    }
+
+    #[inline]
+    fn claim(domain: D, nth: usize) -> Result<Self, AllocError> {
+        // SAFETY: the address is zero.
+        let slot = NonNull::from(unsafe { handle::claim(&domain, 0, nth) }?);
+        Ok(Self { held: Some((slot, domain)) })
+    }
+
+    /// Whether this owns no hazard pointer, which is not the same as protecting nothing.
+    pub const fn is_empty(&self) -> bool {
+        self.held.is_none()
+    }
+
+    /// The domain, unless this is empty.
+    pub fn domain(&self) -> Option<&D> {
+        self.held.as_ref().map(|(_, domain)| domain)
+    }
+
+    /// Loads `source` with `Acquire` ordering and protects the result.
+    ///
+    /// # Panics
+    ///
+    /// If this is empty, as do all the methods that protect or reset.
+    #[inline]
+    #[track_caller]
+    pub fn protect<T>(&mut self, source: &AtomicPtr<T>) -> *mut T {
+        self.protect_tagged(source, 0)
+    }
+
+    /// Like [`protect`](Self::protect), for a source that keeps a tag in the bits of `tag_mask`.
+    /// It protects the address without them, and returns the pointer with them.
+    #[inline]
+    #[track_caller]
+    pub fn protect_tagged<T>(&mut self, source: &AtomicPtr<T>, tag_mask: usize) -> *mut T {
+        // SAFETY: we are the holder, and `address` avoids `usize::MAX`.
+        unsafe { self.slot().protect(source.load(Relaxed), source, |ptr| address(ptr, tag_mask)) }
+    }
+
+    /// Makes one attempt to protect `expected`, which succeeds if `source` still holds it.
+    ///
+    /// On success, use the returned pointer and not `expected`: they are equal, but the object
+    /// that `expected` came from may have been freed and another put at its address.
+    ///
+    /// # Errors
+    ///
+    /// Returns what `source` holds instead, and protects nothing.
+    #[inline]
+    #[track_caller]
+    pub fn try_protect<T>(
+        &mut self,
+        expected: *mut T,
+        source: &AtomicPtr<T>,
+    ) -> Result<*mut T, *mut T> {
+        self.try_protect_tagged(expected, source, 0)
+    }
+
+    /// Like [`try_protect`](Self::try_protect), for a source that keeps a tag in the bits of
+    /// `tag_mask`.
+    ///
+    /// # Errors
+    ///
+    /// If `source` differs from `expected`, even only in its tag.
+    #[inline]
+    #[track_caller]
+    pub fn try_protect_tagged<T>(
+        &mut self,
+        expected: *mut T,
+        source: &AtomicPtr<T>,
+        tag_mask: usize,
+    ) -> Result<*mut T, *mut T> {
+        // SAFETY: we are the holder, and `address` avoids `usize::MAX`.
+        unsafe { self.slot().set(address(expected, tag_mask)) };
+        let current = Slot::confirm(source);
+        if current == expected {
+            return Ok(current);
+        }
+        self.reset_protection();
+        Err(current)
+    }
+
+    /// Ends the current protection.
+    #[inline]
+    #[track_caller]
+    pub fn reset_protection(&mut self) {
+        // SAFETY: we are the holder.
+        unsafe { self.slot().set(0) }
+    }
+
+    /// Protects `ptr` without checking any source, or nothing if it is null.
+    ///
+    /// This holds only if it happens before the object is retired, as for a node that the caller
+    /// has yet to publish. It cannot take over from another hazard pointer, because a scan may
+    /// read this one too early and the other too late: [`swap`](Self::swap) them instead. To check
+    /// a source yourself, first run [`fence::light(SeqCst)`](crate::fence::light).
+    #[doc(alias = "reset_protection")]
+    #[inline]
+    #[track_caller]
+    pub fn reset_protection_to<T>(&mut self, ptr: *const T) {
+        // SAFETY: we are the holder, and `address` avoids `usize::MAX`.
+        unsafe { self.slot().set(address(ptr, 0)) }
+    }
+
+    /// Exchanges two hazard pointers. Each object that was protected stays protected.
+    #[inline]
+    pub fn swap(&mut self, other: &mut Self) {
+        mem::swap(self, other);
+    }
+
+    #[inline]
+    #[track_caller]
+    fn slot(&mut self) -> &Slot {
+        let Some((slot, _)) = &self.held else { is_empty() };
+        // SAFETY: by the invariant it lives as long as the domain, which we keep alive.
+        unsafe { slot.as_ref() }
+    }
+
+    /// The slot, for a cell of `domain` to use as its holder.
+    #[inline]
+    #[track_caller]
+    pub(super) fn slot_for(&mut self, domain: &HazardDomain) -> &Slot {
+        if self.domain().is_some_and(|own| !ptr::eq(&**own, domain)) {
+            wrong_domain();
+        }
+        self.slot()
+    }
+}
+
+/// What to publish for `ptr`. The last address would free the slot, and no object is there.
+#[inline]
+fn address<T>(ptr: *const T, tag_mask: usize) -> usize {
+    (ptr.addr() & !tag_mask).min(usize::MAX - 1)
+}
+
+#[cold]
+#[track_caller]
+fn is_empty() -> ! {
+    panic!("this hazard pointer is empty; make one with `HazardPointer::new` or `new_in`")
+}
+
+#[cold]
+#[track_caller]
+fn wrong_domain() -> ! {
+    panic!(
+        "this hazard pointer belongs to another domain than the cell; \
+         make one with `HazardPointer::new_in(cell.domain().clone())`"
+    )
+}
+
+impl<D> Drop for HazardPointer<D> {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some((slot, _)) = &self.held {
+            // SAFETY: by the invariant we hold the slot, and the domain is still alive.
+            unsafe { slot.as_ref().free() }
+        }
+    }
+}
+
+/// The same as [`new`](HazardPointer::new). What C++ default-constructs is
+/// [`empty`](HazardPointer::empty).
+impl Default for HazardPointer {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<D> fmt::Debug for HazardPointer<D> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // SAFETY: by the invariant the slot is live.
+        match self.held.as_ref().and_then(|(slot, _)| unsafe { slot.as_ref() }.protected()) {
+            Some(address) => write!(f, "HazardPointer({address:#x})"),
+            None => f.write_str("HazardPointer(empty)"),
+        }
+    }
+}

@@ -1,0 +1,23 @@
+//! The algorithm: protect, retire and scan.
+//!
+//! A reader publishes an address in a [`Slot`], runs a light fence and checks that the object is
+//! still linked. A scan collects objects that are already unlinked, runs a heavy fence and reads
+//! every slot. So either the scan sees the address or the reader sees the unlinking. Retiring
+//! needs no fence: it hands the object to the scan with release and acquire, which puts the
+//! unlinking before the heavy fence.
+//!
+//! The loom models compile this directory unchanged, so it names nothing outside it but `sys`.
+
+mod buffer;
+mod core;
+mod frame;
+mod registry;
+mod retired;
+mod ring;
+mod slot;
+
+pub(super) use self::core::{Core, Counts};
+pub(super) use self::frame::in_deleter;
+pub(super) use self::retired::{Link, Retired};
+pub(super) use self::slot::Slot;
+use super::sys;

@@ -1,0 +1,229 @@
+//! Retired objects, with their types erased.
+
+use std::mem::{self, MaybeUninit};
+use std::ptr;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use super::registry::Hazards;
+use super::sys::{AtomicPtr, UnsafeCell, const_fn, contain};
+
+/// Room for a deleter's captures. Larger ones are boxed.
+type Captures = MaybeUninit<[*mut (); 2]>;
+
+/// An object and its deleter. It is `Copy` only to be moved about: one copy is run, once.
+#[derive(Clone, Copy)]
+pub(crate) struct Retired {
+    object: *mut (),
+    call: unsafe fn(*mut (), *const Captures),
+    captures: Captures,
+}
+
+// SAFETY: whoever retires an object promises that its deleter may run on any thread.
+unsafe impl Send for Retired {}
+
+impl Retired {
+    #[inline]
+    pub(crate) fn new<T, F: FnOnce(*mut T) + Send + 'static>(object: *mut T, deleter: F) -> Self {
+        if size_of::<F>() <= size_of::<Captures>() && align_of::<F>() <= align_of::<Captures>() {
+            // SAFETY: just checked.
+            unsafe { Self::inline(object, deleter) }
+        } else {
+            // SAFETY: a box of a sized type is one pointer.
+            unsafe { Self::inline(object, Box::new(deleter)) }
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `F` fits in `Captures`, in size and alignment.
+    #[inline]
+    unsafe fn inline<T, F: FnOnce(*mut T)>(object: *mut T, deleter: F) -> Self {
+        unsafe fn call<T, F: FnOnce(*mut T)>(object: *mut (), captures: *const Captures) {
+            // SAFETY: `inline` wrote an `F` there, and it is run once.
+            unsafe { captures.cast::<F>().read()(object.cast()) }
+        }
+        let mut captures = Captures::uninit();
+        // SAFETY: the caller's promise.
+        unsafe { captures.as_mut_ptr().cast::<F>().write(deleter) };
+        Self { object: object.cast(), call: call::<T, F>, captures }
+    }
+}
+
+/// What an object carries to be retired without allocation.
+///
+/// From retirement until its deleter starts, it belongs to the one list that it is on.
+pub(crate) struct Link(UnsafeCell<Fields>);
+
+#[derive(Clone, Copy)]
+struct Fields {
+    next: *mut Link,
+    object: *mut (),
+    reclaim: unsafe fn(*mut ()),
+}
+
+// SAFETY: only the owner of the list that a link is on touches its fields.
+unsafe impl Send for Link {}
+// SAFETY: as above.
+unsafe impl Sync for Link {}
+
+impl Link {
+    const_fn! {
+        pub(crate) fn new() -> Self {
+            let null = ptr::null_mut();
+            Self(UnsafeCell::new(Fields { next: ptr::null_mut(), object: null, reclaim: drop }))
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `this` is live, and the caller owns its fields. The same goes for the next two functions.
+    #[inline]
+    pub(super) unsafe fn prepare(this: *mut Self, object: *mut (), reclaim: unsafe fn(*mut ())) {
+        let fields = Fields { next: ptr::null_mut(), object, reclaim };
+        // SAFETY: the caller's promise.
+        unsafe { (*this).0.with_mut(|place| *place = fields) }
+    }
+
+    #[inline]
+    unsafe fn set_next(this: *mut Self, next: *mut Self) {
+        // SAFETY: the caller's promise.
+        unsafe { (*this).0.with_mut(|fields| (*fields).next = next) }
+    }
+
+    #[inline]
+    unsafe fn fields(this: *mut Self) -> Fields {
+        // SAFETY: the caller's promise.
+        unsafe { (*this).0.with(|fields| *fields) }
+    }
+}
+
+/// Empties the list that starts at `first`. `each` may relink or free what it is given.
+///
+/// # Safety
+///
+/// The caller owns the list.
+unsafe fn drain(mut first: *mut Link, mut each: impl FnMut(*mut Link, Fields)) {
+    while !first.is_null() {
+        // SAFETY: the caller owns every link of the list.
+        let fields = unsafe { Link::fields(first) };
+        each(mem::replace(&mut first, fields.next), fields);
+    }
+}
+
+/// A list that any thread can push to.
+pub(super) struct Inbox(AtomicPtr<Link>);
+
+impl Inbox {
+    const_fn! {
+        pub(super) fn new() -> Self {
+            Self(AtomicPtr::new(ptr::null_mut()))
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `link` is prepared, and the caller gives it up.
+    #[inline]
+    pub(super) unsafe fn push(&self, link: *mut Link) {
+        let mut first = self.0.load(Relaxed);
+        loop {
+            // SAFETY: the link is the caller's until the exchange succeeds.
+            unsafe { Link::set_next(link, first) };
+            // Release: pairs with `move_to`, publishing the link and the object's unlinking.
+            match self.0.compare_exchange_weak(first, link, Release, Relaxed) {
+                Ok(_) => return,
+                Err(current) => first = current,
+            }
+        }
+    }
+
+    pub(super) fn move_to(&self, batch: &mut Batch) {
+        // Acquire: pairs with `push`.
+        let first = self.0.swap(ptr::null_mut(), Acquire);
+        // SAFETY: the swap made the list ours, and each link moves to `batch` once.
+        unsafe { drain(first, |link, _| batch.push_link(link)) }
+    }
+}
+
+/// Retired objects of both kinds, with one owner. Dropping it leaks them.
+///
+/// Invariant: `links` starts a list of `linked` prepared links, which the batch owns.
+pub(super) struct Batch {
+    pub(super) entries: Vec<Retired>,
+    links: *mut Link,
+    linked: usize,
+}
+
+// SAFETY: as for `Retired`.
+unsafe impl Send for Batch {}
+
+impl Batch {
+    pub(super) const fn new() -> Self {
+        Self { entries: Vec::new(), links: ptr::null_mut(), linked: 0 }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.entries.len() + self.linked
+    }
+
+    /// # Safety
+    ///
+    /// `link` is prepared, and the caller gives it up.
+    pub(super) unsafe fn push_link(&mut self, link: *mut Link) {
+        // SAFETY: the caller's promise.
+        unsafe { Link::set_next(link, self.links) };
+        self.links = link;
+        self.linked += 1;
+    }
+
+    fn take_links(&mut self) -> *mut Link {
+        self.linked = 0;
+        mem::replace(&mut self.links, ptr::null_mut())
+    }
+
+    pub(super) fn move_to(&mut self, other: &mut Self) {
+        other.entries.append(&mut self.entries);
+        // SAFETY: the list was this batch's, and each link moves once.
+        unsafe { drain(self.take_links(), |link, _| other.push_link(link)) }
+    }
+
+    /// Moves the objects that are among `hazards` to `kept`.
+    pub(super) fn sift(&mut self, hazards: &Hazards<'_>, kept: &mut Self) {
+        self.entries.retain(|entry| {
+            let protected = hazards.contains(entry.object.addr());
+            if protected {
+                kept.entries.push(*entry);
+            }
+            !protected
+        });
+        // SAFETY: the list was this batch's, and each link goes to one batch.
+        unsafe {
+            drain(self.take_links(), |link, fields| match hazards.contains(fields.object.addr()) {
+                true => kept.push_link(link),
+                false => self.push_link(link),
+            });
+        }
+    }
+
+    /// Runs every deleter, leaving the batch empty. Returns how many of them panicked.
+    ///
+    /// # Safety
+    ///
+    /// No reader can be using any of the objects.
+    pub(super) unsafe fn reclaim(&mut self) -> u64 {
+        let mut panics = 0;
+        for entry in &self.entries {
+            // SAFETY: the object is unused, and the entry is cleared below.
+            let run = || unsafe { (entry.call)(entry.object, &entry.captures) };
+            panics += u64::from(!contain(run));
+        }
+        self.entries.clear();
+        // SAFETY: the list was this batch's, and its objects are unused.
+        unsafe {
+            drain(self.take_links(), |_, fields| {
+                panics += u64::from(!contain(|| (fields.reclaim)(fields.object)));
+            });
+        }
+        panics
+    }
+}
