@@ -1,0 +1,24 @@
+//! What `lock` takes from its platform. The loom model substitutes its own.
+
+pub(super) use std::sync::atomic::AtomicUsize;
+pub(super) use std::sync::{Condvar, Mutex};
+
+/// How many times a waiter looks at a lock, with twice the pause each time, before it sleeps.
+pub(super) const SPIN_ROUNDS: u32 = 6;
+
+/// Leaves the lock's cache line to its holder for a while.
+pub(super) fn spin(round: u32) {
+    for _ in 0..4u32 << round {
+        std::hint::spin_loop();
+    }
+}
+
+/// An even, non-zero number that no other live thread has.
+#[inline]
+pub(super) fn thread_token() -> usize {
+    thread_local! {
+        // Having no destructor, it is still there while other thread-locals run theirs.
+        static ANCHOR: u32 = const { 0 };
+    }
+    ANCHOR.with(|anchor| std::ptr::from_ref(anchor).addr())
+}

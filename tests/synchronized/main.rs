@@ -1,0 +1,7 @@
+//! `SynchronizedValue` and `apply`. The loom model of their lock is in the `seqlock` suite.
+
+mod contention;
+mod misuse;
+#[path = "../support/mod.rs"]
+mod support;
+mod values;
