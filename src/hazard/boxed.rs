@@ -8,9 +8,10 @@ use std::alloc::{self, Layout};
 use std::cell::Cell;
 use std::ptr::{self, NonNull};
 
-/// Small blocks have a multiple of this size, and this alignment.
-const GRAIN: usize = 2 * size_of::<usize>();
-const CLASSES: usize = 16;
+/// Small blocks are whole cache lines. Otherwise filling one would take from readers the line
+/// that holds the current value, which doubles the cost of a store.
+const GRAIN: usize = 64;
+const CLASSES: usize = 8;
 /// The most that a thread keeps, in bytes.
 const BUDGET: usize = 256 << 10;
 

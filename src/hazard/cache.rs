@@ -39,12 +39,20 @@ fn exchange(entry: &Cell<&'static Slot>, slot: &'static Slot) {
 /// `address` is zero or that of an object with a size.
 #[inline]
 pub(super) unsafe fn claim(address: usize, nth: usize) -> Result<&'static Slot, AllocError> {
-    let slot = CACHE.with(|cache| cache[nth % LEN].get());
-    // SAFETY: this thread is the claimer of what is in its cache, and `NO_SLOT` is never free.
-    unsafe { if slot.try_claim(address) { Ok(slot) } else { claim_another(address, nth % LEN) } }
+    let attempt = |place: usize| {
+        let slot = CACHE.with(|cache| cache[place % LEN].get());
+        // SAFETY: this thread is the claimer of what is in its cache, and `NO_SLOT` is never free.
+        unsafe { slot.try_claim(address) }.then_some(slot)
+    };
+    // The second attempt keeps nested loads inline.
+    match attempt(nth).or_else(|| attempt(nth + 1)) {
+        Some(slot) => Ok(slot),
+        // SAFETY: the caller's promise.
+        None => unsafe { claim_another(address, nth % LEN) },
+    }
 }
 
-/// Leaves the slot at `place`, so that one long-lived guard does not slow every later claim.
+/// Leaves the slot at `place`, so that long-lived guards do not slow every later claim.
 ///
 /// # Safety
 ///
@@ -60,7 +68,7 @@ unsafe fn claim_another(address: usize, place: usize) -> Result<&'static Slot, A
         // Once the thread's destructor has run, nothing would end another reservation.
         let keep = EMPTY_AT_EXIT.try_with(|_| ()).is_ok();
         // SAFETY: the caller's promise.
-        let slot = unsafe { HazardDomain::global().core.claim(address, keep) }?;
+        let slot = unsafe { HazardDomain::global().core.claim_next(address, keep) }?;
         if keep {
             if let Some(vacant) = cache.iter().find(|entry| std::ptr::eq(entry.get(), &NO_SLOT)) {
                 vacant.swap(&cache[place]);

@@ -9,7 +9,8 @@ use super::{DomainHandle, Global, HazardOptionCell, HazardPointer, HazardRef};
 ///
 /// A replaced value is dropped some time after its last reader has finished, in a later `store`
 /// or [`clean_up`](super::HazardDomain::clean_up) on any thread. The current value is dropped
-/// with the cell.
+/// with the cell. Each value has an allocation of its own, which for a small value is rounded up
+/// to whole cache lines.
 ///
 /// # Examples
 ///

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
-use super::raw::{self, Core, Counts, Retired};
+use super::raw::{self, Core, Counts};
 use super::{Allocator, HazardHead, HazardObject, boxed};
 
 /// A set of hazard pointers, and the retired objects that they may be protecting.
@@ -97,7 +97,7 @@ impl HazardDomain {
     #[inline]
     pub unsafe fn retire<T>(&self, ptr: *mut T, deleter: impl FnOnce(*mut T) + Send + 'static) {
         // SAFETY: the caller's promises.
-        unsafe { self.core.retire(Retired::new(ptr, deleter)) }
+        unsafe { self.core.retire(ptr, deleter) }
     }
 
     /// Like [`retire`](Self::retire) with [`HazardObject::reclaim`] as the deleter, but never

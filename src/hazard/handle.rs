@@ -54,9 +54,7 @@ pub(super) unsafe fn claim<D: DomainHandle>(
     nth: usize,
 ) -> Result<&Slot, AllocError> {
     // SAFETY: the caller's promise.
-    unsafe {
-        if D::IS_GLOBAL { cache::claim(address, nth) } else { domain.core.claim(address, false) }
-    }
+    unsafe { if D::IS_GLOBAL { cache::claim(address, nth) } else { domain.core.claim(address) } }
 }
 
 #[cold]

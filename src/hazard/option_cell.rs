@@ -8,7 +8,6 @@ use std::{fmt, mem};
 
 use super::guard::Protection;
 use super::handle::{self, out_of_memory};
-use super::raw::Slot;
 use super::{DomainHandle, Global, HazardPointer, HazardRef, boxed, wait};
 
 /// A [`HazardCell`](super::HazardCell) that may be empty. An empty one allocates nothing.
@@ -77,22 +76,8 @@ impl<T: Send + Sync + 'static, D: DomainHandle> HazardOptionCell<T, D> {
         let Ok(slot) = (unsafe { handle::claim(&self.domain, seen.addr(), 0) }) else {
             out_of_memory()
         };
-        let mut current = Slot::confirm(&self.value);
-        if current != seen {
-            // SAFETY: `claim` made us the holder.
-            current = unsafe { self.protect_again(slot, current) };
-        }
-        // SAFETY: as above.
-        (current, unsafe { Protection::new(slot) })
-    }
-
-    /// # Safety
-    ///
-    /// The caller is the holder of `slot`, and `seen` came from the cell.
-    #[cold]
-    unsafe fn protect_again(&self, slot: &Slot, seen: *mut T) -> *mut T {
-        // SAFETY: the caller's promise, and no allocation is at `usize::MAX`.
-        unsafe { slot.protect(seen, &self.value, <*mut T>::addr) }
+        // SAFETY: `claim` made us the holder, and no allocation is at `usize::MAX`.
+        unsafe { (slot.settle(seen, &self.value, <*mut T>::addr), Protection::new(slot)) }
     }
 
     /// See [`HazardCell::protect`](super::HazardCell::protect).
@@ -102,7 +87,7 @@ impl<T: Send + Sync + 'static, D: DomainHandle> HazardOptionCell<T, D> {
         let slot = pointer.slot_for(&self.domain);
         // SAFETY: we act as the holder, and no allocation is at `usize::MAX`. By the invariant the
         // value then stays alive while both the cell and the pointer are borrowed.
-        unsafe { slot.protect(self.value.load(Relaxed), &self.value, <*mut T>::addr).as_ref() }
+        unsafe { slot.protect(&self.value, <*mut T>::addr).as_ref() }
     }
 
     /// See [`HazardCell::store`](super::HazardCell::store).

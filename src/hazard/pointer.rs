@@ -3,7 +3,6 @@
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::{self, NonNull};
 use std::sync::atomic::AtomicPtr;
-use std::sync::atomic::Ordering::Relaxed;
 use std::{array, fmt, mem};
 
 use super::handle::{self, out_of_memory};
@@ -143,7 +142,7 @@ impl<D: DomainHandle> HazardPointer<D> {
     #[track_caller]
     pub fn protect_tagged<T>(&mut self, source: &AtomicPtr<T>, tag_mask: usize) -> *mut T {
         // SAFETY: we are the holder, and `address` avoids `usize::MAX`.
-        unsafe { self.slot().protect(source.load(Relaxed), source, |ptr| address(ptr, tag_mask)) }
+        unsafe { self.slot().protect(source, move |ptr| address(ptr, tag_mask)) }
     }
 
     /// Makes one attempt to protect `expected`, which succeeds if `source` still holds it.

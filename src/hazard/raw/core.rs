@@ -101,17 +101,37 @@ impl Core {
         self.allocator.as_deref().map_or(&Global, |allocator| allocator)
     }
 
-    /// Makes the caller the holder of a slot that has `address` published in it. With `reserve`,
-    /// this thread also becomes its claimer.
+    /// Makes the caller the holder of a slot that has `address` published in it.
     ///
     /// # Safety
     ///
     /// `address` is zero or that of an object with a size.
     #[inline]
-    pub(crate) unsafe fn claim(&self, address: usize, reserve: bool) -> Result<&Slot, AllocError> {
+    pub(crate) unsafe fn claim(&self, address: usize) -> Result<&Slot, AllocError> {
+        // SAFETY: the ring is this thread's, and the caller promises the rest.
+        unsafe {
+            match self.locals.local().and_then(|local| local.ring.claim_last(address)) {
+                Some(slot) => Ok(slot),
+                None => self.claim_next(address, false),
+            }
+        }
+    }
+
+    /// [`claim`](Self::claim), when the slot that this thread claimed last is of no use. With
+    /// `reserve`, this thread also reserves the slot.
+    ///
+    /// # Safety
+    ///
+    /// As for `claim`.
+    #[cold]
+    pub(crate) unsafe fn claim_next(
+        &self,
+        address: usize,
+        reserve: bool,
+    ) -> Result<&Slot, AllocError> {
         // SAFETY: the ring is this thread's within `with`, and yields only unreserved slots.
         self.locals.with(|local| unsafe {
-            let slot = local.ring.claim(address, |len| self.add_slots(len))?;
+            let slot = local.ring.claim_next(address, |len| self.add_slots(len))?;
             if reserve {
                 slot.reserve();
             }
@@ -158,8 +178,28 @@ impl Core {
     ///
     /// The object is unlinked, and its deleter may run on any thread once no slot protects it.
     #[inline]
-    pub(crate) unsafe fn retire(&self, retired: Retired) {
-        if frame::in_deleter() && frame::set_aside(self.id(), move |to| to.entries.push(retired)) {
+    pub(crate) unsafe fn retire<T>(
+        &self,
+        object: *mut T,
+        deleter: impl FnOnce(*mut T) + Send + 'static,
+    ) {
+        // Each arm builds its own entry, so that the common one is written straight to the buffer.
+        match self.locals.local() {
+            Some(local) if !frame::in_deleter() => {
+                // SAFETY: the buffer is this thread's, and `flush` empties it.
+                if unsafe { local.buffer.push(Retired::new(object, deleter)) } && self.flush(local)
+                {
+                    self.scan_if_due();
+                }
+            }
+            // SAFETY: the caller's promise.
+            _ => unsafe { self.retire_slowly(Retired::new(object, deleter)) },
+        }
+    }
+
+    #[cold]
+    unsafe fn retire_slowly(&self, retired: Retired) {
+        if frame::set_aside(self.id(), |to| to.entries.push(retired)) {
             return;
         }
         // SAFETY: the buffer is this thread's within `with`, and `flush` empties it.

@@ -18,6 +18,6 @@ mod slot;
 
 pub(super) use self::core::{Core, Counts};
 pub(super) use self::frame::in_deleter;
-pub(super) use self::retired::{Link, Retired};
+pub(super) use self::retired::Link;
 pub(super) use self::slot::Slot;
 use super::sys;

@@ -12,7 +12,7 @@ type Captures = MaybeUninit<[*mut (); 2]>;
 
 /// An object and its deleter. It is `Copy` only to be moved about: one copy is run, once.
 #[derive(Clone, Copy)]
-pub(crate) struct Retired {
+pub(super) struct Retired {
     object: *mut (),
     call: unsafe fn(*mut (), *const Captures),
     captures: Captures,
@@ -23,7 +23,7 @@ unsafe impl Send for Retired {}
 
 impl Retired {
     #[inline]
-    pub(crate) fn new<T, F: FnOnce(*mut T) + Send + 'static>(object: *mut T, deleter: F) -> Self {
+    pub(super) fn new<T, F: FnOnce(*mut T) + Send + 'static>(object: *mut T, deleter: F) -> Self {
         if size_of::<F>() <= size_of::<Captures>() && align_of::<F>() <= align_of::<Captures>() {
             // SAFETY: just checked.
             unsafe { Self::inline(object, deleter) }

@@ -38,35 +38,28 @@ impl Default for Ring {
 }
 
 impl Ring {
-    /// Claims a slot and publishes `address` in it. `allocate` returns a circle of that many new
-    /// slots, in order.
+    /// Claims the slot under the cursor, if it is free again, and publishes `address` in it.
     ///
     /// # Safety
     ///
     /// The ring is the calling thread's, and `address` is as for [`Slot::try_claim`].
     #[inline]
-    pub(super) unsafe fn claim(
+    pub(super) unsafe fn claim_last(&self, address: usize) -> Option<&Slot> {
+        // SAFETY: the invariant keeps the cursor valid, and the caller promises the rest.
+        unsafe { self.cursor.get().as_ref().filter(|slot| slot.try_claim_unreserved(address)) }
+    }
+
+    /// Moves the cursor on to a free slot, and claims that. `allocate` returns a circle of that
+    /// many new slots, in order.
+    ///
+    /// # Safety
+    ///
+    /// As for [`claim_last`](Self::claim_last).
+    #[inline]
+    pub(super) unsafe fn claim_next(
         &self,
         address: usize,
         allocate: impl Fn(usize) -> Result<NonNull<[Slot]>, AllocError>,
-    ) -> Result<&Slot, AllocError> {
-        // SAFETY: the invariant keeps the cursor valid, and the caller promises the rest.
-        unsafe {
-            match self.cursor.get().as_ref() {
-                Some(slot) if slot.try_claim_unreserved(address) => Ok(slot),
-                _ => self.search(address, &allocate),
-            }
-        }
-    }
-
-    /// # Safety
-    ///
-    /// As for [`claim`](Self::claim).
-    #[inline(never)]
-    unsafe fn search(
-        &self,
-        address: usize,
-        allocate: &dyn Fn(usize) -> Result<NonNull<[Slot]>, AllocError>,
     ) -> Result<&Slot, AllocError> {
         loop {
             if self.steps.get() >= self.len.get() {

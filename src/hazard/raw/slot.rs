@@ -53,12 +53,13 @@ impl Slot {
     #[inline]
     pub(crate) unsafe fn try_claim(&self, address: usize) -> bool {
         // Acquire: pairs with `free`, so that a scan that reads our store follows the last holder.
-        let free = self.hazard.load(Acquire) == FREE;
-        if free {
-            // SAFETY: only the claimer takes a free slot, so it is now the holder.
-            unsafe { self.set(address) };
+        if self.hazard.load(Acquire) != FREE {
+            unlikely();
+            return false;
         }
-        free
+        // SAFETY: only the claimer takes a free slot, so it is now the holder.
+        unsafe { self.set(address) };
+        true
     }
 
     /// Makes the calling thread the claimer until it calls [`unreserve`](Self::unreserve).
@@ -126,7 +127,7 @@ impl Slot {
         source.load(Acquire)
     }
 
-    /// Protects what `source` points to, starting from the guess `seen`.
+    /// Protects what `source` points to.
     ///
     /// # Safety
     ///
@@ -134,12 +135,44 @@ impl Slot {
     #[inline]
     pub(crate) unsafe fn protect<T>(
         &self,
+        source: &AtomicPtr<T>,
+        address: impl Fn(*mut T) -> usize,
+    ) -> *mut T {
+        let seen = source.load(Relaxed);
+        // SAFETY: the caller's promises are those of both calls.
+        unsafe {
+            self.set(address(seen));
+            self.settle(seen, source, address)
+        }
+    }
+
+    /// Finishes [`protect`](Self::protect), once the address of `seen` has been published.
+    ///
+    /// # Safety
+    ///
+    /// As for `protect`.
+    #[inline]
+    pub(crate) unsafe fn settle<T>(
+        &self,
+        seen: *mut T,
+        source: &AtomicPtr<T>,
+        address: impl Fn(*mut T) -> usize,
+    ) -> *mut T {
+        let current = Self::confirm(source);
+        // SAFETY: the caller's promise.
+        if current == seen { current } else { unsafe { self.retry(current, source, address) } }
+    }
+
+    #[cold]
+    #[inline(never)]
+    unsafe fn retry<T>(
+        &self,
         mut seen: *mut T,
         source: &AtomicPtr<T>,
         address: impl Fn(*mut T) -> usize,
     ) -> *mut T {
         loop {
-            // SAFETY: the caller's promises are those of `set`.
+            // SAFETY: the promises made to `settle` are those of `set`.
             unsafe { self.set(address(seen)) };
             let current = Self::confirm(source);
             if current == seen {
@@ -156,3 +189,8 @@ impl Slot {
         Some(self.hazard.load(Acquire)).filter(|&hazard| hazard != FREE)
     }
 }
+
+/// Moves the branch that calls it off the straight path.
+#[cold]
+#[inline]
+fn unlikely() {}
