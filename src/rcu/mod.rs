@@ -1,1 +1,78 @@
-//! The `rcu` module.
+//! Read-copy update: readers never wait, and what they may still see is freed after they are done.
+//!
+//! A reader opens a *read section* by taking a [`ReadGuard`] from an [`RcuDomain`]. A writer
+//! publishes a new value and *retires* the old one, which is dropped after a *grace period*: a span
+//! in which every section that was open has ended. [`RcuCell`] does both for one value, and
+//! [`RcuPtr`] is the raw form for linked structures.
+//!
+//! ```
+//! # #[cfg(feature = "memb")] {
+//! use saferecl::rcu::{self, RcuCell};
+//!
+//! let greeting = RcuCell::new(String::from("hello"));
+//!
+//! let guard = rcu::read_lock();
+//! let seen = greeting.read(&guard);
+//! greeting.store(String::from("goodbye"));
+//! assert_eq!(seen, "hello");
+//! drop(guard);
+//!
+//! assert_eq!(*greeting.load(), "goodbye");
+//! # }
+//! ```
+//!
+//! # Flavors
+//!
+//! | flavor | a read costs | asks of the program |
+//! |---|---|---|
+//! | `Memb`, the default | two plain stores | nothing |
+//! | `Qsbr` | nothing | online threads announce quiescent states, see [`RcuThread`] |
+//! | `Bp` | two plain stores | nothing, even of C threads; grace periods can take 10 ms |
+//! | `Mb` | two fences | nothing; needs no `membarrier` |
+//! | `Signal` | two plain stores | gives up `SIGUSR1`; an opt-in feature, gone in liburcu 0.15 |
+//! | [`Srcu`] | two plain stores | nothing; any number of domains, and guards are `Send` |
+//! | [`Dynamic`] | indirect calls | what the flavor chosen at run time asks |
+//!
+//! The first five are liburcu's, each behind the cargo feature of its name, and share their read
+//! sections and grace periods with the C code in the process. Their read side is inlined on
+//! little-endian Linux with liburcu 0.13 to 0.15, and calls the library elsewhere. The last two
+//! need no liburcu.
+
+mod boxed;
+mod cell;
+#[cfg(doctest)]
+mod compile_fail;
+#[cfg(feature = "memb")]
+mod default;
+mod domain;
+mod dynamic;
+mod engine;
+mod flavor;
+mod guard;
+mod head;
+#[cfg(urcu)]
+pub mod liburcu;
+mod monitor;
+mod ptr;
+mod retire;
+mod srcu;
+mod thread;
+mod wait;
+
+pub use cell::{RcuCell, RcuOptionCell, RcuRef};
+#[cfg(feature = "memb")]
+pub use default::{barrier, default_domain, defer, read_lock, retire, synchronize};
+pub use domain::RcuDomain;
+pub use dynamic::{Dynamic, UnknownFlavor};
+pub use flavor::Flavor;
+pub use guard::ReadGuard;
+pub use head::{RcuHead, RcuObject};
+#[cfg(urcu)]
+pub use liburcu::flavors::*;
+pub use monitor::{StallReport, Stats};
+pub use ptr::RcuPtr;
+pub use srcu::Srcu;
+pub use thread::{RcuThread, ThreadError};
+pub use wait::Completion;
+
+pub use crate::util::thread_info::ThreadInfo;

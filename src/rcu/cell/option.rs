@@ -1,0 +1,204 @@
+//! The nullable cell, which the other is built on.
+
+use std::marker::PhantomData;
+use std::ptr::{self, NonNull};
+use std::{fmt, mem};
+
+use super::RcuRef;
+use crate::rcu::engine::{Goal, Task};
+use crate::rcu::{Flavor, RcuDomain, RcuPtr, ReadGuard, boxed};
+
+/// An [`RcuCell`](super::RcuCell) that may be empty. Empty, it is a null pointer and allocates
+/// nothing, which suits the links of a tree or a list.
+///
+/// ```
+/// use saferecl::rcu::{RcuOptionCell, Srcu};
+///
+/// let leader = RcuOptionCell::<&str, Srcu>::empty();
+/// assert_eq!(leader.compare_exchange(None, Some("a")), Ok(()));
+/// assert_eq!(leader.compare_exchange(None, Some("b")), Err(Some("b")));
+/// assert_eq!(leader.load().as_deref(), Some(&"a"));
+/// ```
+pub struct RcuOptionCell<
+    T,
+    #[cfg(feature = "memb")] F: Flavor = crate::rcu::Memb,
+    #[cfg(not(feature = "memb"))] F: Flavor,
+> {
+    /// Invariant: null, or a `boxed` value that the cell owns. A value that is replaced through
+    /// `&self` lives on for a grace period of `domain`. Readers borrow the cell, so `&mut self`
+    /// means that there are none. The atomic pointer also makes the cell invariant in `T`.
+    value: RcuPtr<T, F>,
+    domain: RcuDomain<F>,
+    owns: PhantomData<T>,
+}
+
+impl<T: Send + Sync + 'static, F: Flavor> RcuOptionCell<T, F> {
+    /// An empty cell in the flavor's global domain.
+    pub fn empty() -> Self {
+        Self::new(None)
+    }
+
+    /// A cell in the flavor's global domain.
+    pub fn new(value: Option<T>) -> Self {
+        Self::new_in(value, RcuDomain::global())
+    }
+
+    /// A cell in `domain`, which it keeps alive.
+    pub fn new_in(value: Option<T>, domain: &RcuDomain<F>) -> Self {
+        let value = value.map_or(ptr::null_mut(), |value| boxed::new(value).as_ptr());
+        Self { value: RcuPtr::new(value), domain: domain.clone(), owns: PhantomData }
+    }
+
+    /// See [`RcuCell::read`](super::RcuCell::read).
+    ///
+    /// # Panics
+    ///
+    /// If the guard belongs to another domain of the same flavor.
+    #[doc(alias = "rcu_dereference")]
+    #[inline]
+    #[track_caller]
+    pub fn read<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> Option<&'a T> {
+        guard.assert_protects(&self.domain);
+        // SAFETY: by the type's invariant the value outlives this section and this borrow.
+        unsafe { self.value.read(guard) }
+    }
+
+    /// See [`RcuCell::load`](super::RcuCell::load).
+    #[inline]
+    pub fn load(&self) -> Option<RcuRef<'_, T, F>> {
+        let guard = self.domain.read_lock();
+        // SAFETY: by the type's invariant the value outlives this section and this borrow.
+        NonNull::new(self.value.load()).map(|value| unsafe { RcuRef::new(value, guard) })
+    }
+
+    /// See [`RcuCell::store`](super::RcuCell::store).
+    #[doc(alias = "rcu_assign_pointer")]
+    #[inline]
+    pub fn store(&self, value: Option<T>) {
+        let old = self.value.swap(self.allocate(value));
+        // SAFETY: the swap unlinked it.
+        unsafe { self.retire(old) }
+    }
+
+    /// See [`RcuCell::update`](super::RcuCell::update).
+    pub fn update(&self, mut f: impl FnMut(Option<&T>) -> Option<T>) {
+        let old = loop {
+            let guard = self.domain.read_lock();
+            let current = self.read(&guard);
+            if let Ok(old) = self.exchange(current, f(current)) {
+                break old;
+            }
+        };
+        // SAFETY: the exchange unlinked it. The section has ended, so that the writer can be slowed.
+        unsafe { self.retire(old) }
+    }
+
+    /// See [`RcuCell::compare_exchange`](super::RcuCell::compare_exchange). `None` matches an
+    /// empty cell.
+    ///
+    /// # Errors
+    ///
+    /// `new`, if the cell holds something else.
+    #[doc(alias = "rcu_cmpxchg_pointer")]
+    pub fn compare_exchange(&self, current: Option<&T>, new: Option<T>) -> Result<(), Option<T>> {
+        // SAFETY: the exchange unlinked it.
+        self.exchange(current, new).map(|old| unsafe { self.retire(old) })
+    }
+
+    /// See [`RcuCell::replace`](super::RcuCell::replace).
+    ///
+    /// # Panics
+    ///
+    /// Where [`RcuDomain::synchronize`] does, and then leaves the cell as it was.
+    #[doc(alias = "rcu_xchg_pointer")]
+    #[track_caller]
+    pub fn replace(&self, value: Option<T>) -> Option<T> {
+        let engine = self.domain.engine();
+        engine.assert_may_wait("replace", Goal::GracePeriod);
+        let old = NonNull::new(self.value.swap(self.allocate(value)))?;
+        engine.synchronize();
+        // SAFETY: the swap gave the value to this thread, and its readers are gone.
+        Some(unsafe { boxed::into_inner(old) })
+    }
+
+    /// The value, which no reader can hold while the cell is borrowed mutably.
+    pub fn get_mut(&mut self) -> Option<&mut T> {
+        // SAFETY: by the type's invariant the cell owns the value, and there are no readers.
+        unsafe { self.value.pointer.get_mut().as_mut() }
+    }
+
+    /// Takes the value out, without waiting.
+    pub fn into_inner(mut self) -> Option<T> {
+        // SAFETY: by the type's invariant it is a `boxed` value without readers.
+        self.unlink().map(|value| unsafe { boxed::into_inner(value) })
+    }
+
+    /// The domain whose guards this cell accepts.
+    pub fn domain(&self) -> &RcuDomain<F> {
+        &self.domain
+    }
+
+    /// See [`RcuCell::as_ptr`](super::RcuCell::as_ptr). An empty cell holds null.
+    pub fn as_ptr(&self) -> *const *const T {
+        self.value.as_ptr().cast_const().cast()
+    }
+
+    #[inline]
+    fn allocate(&self, value: Option<T>) -> *mut T {
+        value.map_or(ptr::null_mut(), |value| self.domain.engine().allocate(value).as_ptr())
+    }
+
+    /// On success, returns what it unlinked. `current` is alive, so its address was not reused.
+    fn exchange(&self, current: Option<&T>, new: Option<T>) -> Result<*mut T, Option<T>> {
+        let current = current.map_or(ptr::null(), ptr::from_ref).cast_mut();
+        let new = self.allocate(new);
+        self.value.compare_exchange(current, new).map_err(|_| {
+            // SAFETY: it was allocated above and never published.
+            NonNull::new(new).map(|new| unsafe { boxed::into_inner(new) })
+        })
+    }
+
+    /// # Safety
+    ///
+    /// The caller unlinked `old` from this cell.
+    #[inline]
+    unsafe fn retire(&self, old: *mut T) {
+        if let Some(old) = NonNull::new(old) {
+            // SAFETY: it is a `boxed` value that only sections which are open now can reach.
+            self.domain.engine().retire(unsafe { Task::boxed(old) });
+        }
+    }
+}
+
+impl<T, F: Flavor> RcuOptionCell<T, F> {
+    fn unlink(&mut self) -> Option<NonNull<T>> {
+        NonNull::new(mem::replace(self.value.pointer.get_mut(), ptr::null_mut()))
+    }
+}
+
+impl<T, F: Flavor> Drop for RcuOptionCell<T, F> {
+    fn drop(&mut self) {
+        if let Some(value) = self.unlink() {
+            // SAFETY: by the type's invariant it is a `boxed` value without readers.
+            unsafe { boxed::destroy(value) }
+        }
+    }
+}
+
+impl<T: Send + Sync + 'static, F: Flavor> Default for RcuOptionCell<T, F> {
+    fn default() -> Self {
+        Self::empty()
+    }
+}
+
+impl<T: Send + Sync + 'static, F: Flavor> From<Option<T>> for RcuOptionCell<T, F> {
+    fn from(value: Option<T>) -> Self {
+        Self::new(value)
+    }
+}
+
+impl<T: fmt::Debug + Send + Sync + 'static, F: Flavor> fmt::Debug for RcuOptionCell<T, F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("RcuOptionCell").field(&self.load()).finish()
+    }
+}

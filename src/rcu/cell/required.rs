@@ -1,0 +1,155 @@
+//! The cell that always holds a value.
+
+use std::fmt;
+
+use super::{RcuOptionCell, RcuRef};
+use crate::rcu::{Flavor, RcuDomain, ReadGuard};
+
+/// A value that any number of threads read without waiting while others replace it.
+///
+/// A replaced value is dropped on the domain's reclaimer thread, once its readers are gone. The
+/// last value is dropped with the cell, at once.
+///
+/// ```
+/// # #[cfg(feature = "memb")] {
+/// use saferecl::rcu::RcuCell;
+///
+/// let hosts: RcuCell<Vec<&str>> = RcuCell::new(vec!["a"]);
+/// std::thread::scope(|scope| {
+///     scope.spawn(|| hosts.update(|old| [old.as_slice(), &["b"]].concat()));
+///     assert_eq!(hosts.load()[0], "a");
+/// });
+/// assert_eq!(hosts.into_inner(), ["a", "b"]);
+/// # }
+/// ```
+pub struct RcuCell<
+    T,
+    #[cfg(feature = "memb")] F: Flavor = crate::rcu::Memb,
+    #[cfg(not(feature = "memb"))] F: Flavor,
+> {
+    /// Invariant: never empty.
+    inner: RcuOptionCell<T, F>,
+}
+
+impl<T: Send + Sync + 'static, F: Flavor> RcuCell<T, F> {
+    /// A cell in the flavor's global domain.
+    pub fn new(value: T) -> Self {
+        Self::new_in(value, RcuDomain::global())
+    }
+
+    /// A cell in `domain`, which it keeps alive.
+    pub fn new_in(value: T, domain: &RcuDomain<F>) -> Self {
+        Self { inner: RcuOptionCell::new_in(Some(value), domain) }
+    }
+
+    /// The current value, for as long as the read section lasts. Two reads in one section may give
+    /// different values.
+    ///
+    /// # Panics
+    ///
+    /// If the guard belongs to another domain of the same flavor.
+    #[doc(alias = "rcu_dereference")]
+    #[inline]
+    #[track_caller]
+    pub fn read<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> &'a T {
+        // SAFETY: by the type's invariant there is a value.
+        unsafe { self.inner.read(guard).unwrap_unchecked() }
+    }
+
+    /// The current value, in a read section of its own.
+    #[inline]
+    pub fn load(&self) -> RcuRef<'_, T, F> {
+        // SAFETY: by the type's invariant there is a value.
+        unsafe { self.inner.load().unwrap_unchecked() }
+    }
+
+    /// Publishes `value` and [retires](RcuDomain::defer) the old one. Any thread may call it,
+    /// inside a read section too.
+    #[doc(alias = "rcu_assign_pointer")]
+    #[inline]
+    pub fn store(&self, value: T) {
+        self.inner.store(Some(value));
+    }
+
+    /// Publishes what `f` makes of the current value, and loses no concurrent update.
+    ///
+    /// `f` runs in a read section, and runs again whenever the cell has changed meanwhile, so it
+    /// must not change the cell itself. If it panics, the cell is left as it was.
+    pub fn update(&self, mut f: impl FnMut(&T) -> T) {
+        self.inner.update(|current| current.map(&mut f));
+    }
+
+    /// Publishes `new` if the cell still holds `current`: that very object, not an equal one.
+    ///
+    /// ```
+    /// let cell = saferecl::rcu::RcuCell::<_, saferecl::rcu::Srcu>::new(1);
+    /// let seen = cell.load();
+    /// assert_eq!(cell.compare_exchange(&seen, 2), Ok(()));
+    /// assert_eq!(cell.compare_exchange(&seen, 3), Err(3));
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// `new`, if the cell holds another object.
+    #[doc(alias = "rcu_cmpxchg_pointer")]
+    pub fn compare_exchange(&self, current: &T, new: T) -> Result<(), T> {
+        self.inner.compare_exchange(Some(current), Some(new)).map_err(present)
+    }
+
+    /// Publishes `value`, waits for a grace period, and returns the old value.
+    ///
+    /// # Panics
+    ///
+    /// Where [`RcuDomain::synchronize`] does, and then leaves the cell as it was. An online QSBR
+    /// thread calls this inside [`RcuThread::offline`](crate::rcu::RcuThread::offline).
+    #[doc(alias = "rcu_xchg_pointer")]
+    #[track_caller]
+    pub fn replace(&self, value: T) -> T {
+        present(self.inner.replace(Some(value)))
+    }
+
+    /// The value, which no reader can hold while the cell is borrowed mutably.
+    pub fn get_mut(&mut self) -> &mut T {
+        present(self.inner.get_mut())
+    }
+
+    /// Takes the value out, without waiting.
+    pub fn into_inner(self) -> T {
+        present(self.inner.into_inner())
+    }
+
+    /// The domain whose guards this cell accepts.
+    pub fn domain(&self) -> &RcuDomain<F> {
+        self.inner.domain()
+    }
+
+    /// Where the pointer to the value is stored, for C to `rcu_dereference` in a read section.
+    ///
+    /// C must not write to it, and must be done before the cell is moved, dropped or borrowed
+    /// mutably.
+    pub fn as_ptr(&self) -> *const *const T {
+        self.inner.as_ptr()
+    }
+}
+
+fn present<T>(value: Option<T>) -> T {
+    value.expect("an `RcuCell` is never empty")
+}
+
+impl<T: Default + Send + Sync + 'static, F: Flavor> Default for RcuCell<T, F> {
+    fn default() -> Self {
+        Self::new(T::default())
+    }
+}
+
+impl<T: Send + Sync + 'static, F: Flavor> From<T> for RcuCell<T, F> {
+    fn from(value: T) -> Self {
+        Self::new(value)
+    }
+}
+
+impl<T: fmt::Debug + Send + Sync + 'static, F: Flavor> fmt::Debug for RcuCell<T, F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("RcuCell").field(&self.load()).finish()
+    }
+}

@@ -1,0 +1,156 @@
+//! One thread's retirements: it appends with plain stores, and any thread can drain them.
+
+use std::alloc::Layout;
+use std::cell::Cell;
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicPtr, AtomicU64};
+
+use super::Task;
+use super::chunk::{CHUNK, Chunk, Pool, SpentChunk};
+
+/// A list of chunks with one producer and one consumer at a time. Positions count tasks from the
+/// queue's creation.
+///
+/// Invariants: `head <= claimed <= tail`. Slots in `head..tail` are pending and the consumer's.
+/// Slots from `tail` on are spent and the producer's. Each side's chunk is the one that holds the
+/// position before its own, or null at position 0.
+#[derive(Default)]
+pub(super) struct Queue {
+    tail: AtomicU64,
+    tail_chunk: Cell<*mut Chunk>,
+    /// How much of `tail` the producer has added to the domain's count.
+    reported: Cell<u64>,
+    first: AtomicPtr<Chunk>,
+    head: Cell<u64>,
+    head_chunk: Cell<*mut Chunk>,
+    claimed: Cell<u64>,
+}
+
+// SAFETY: tasks may run on any thread.
+unsafe impl Send for Queue {}
+// SAFETY: each `Cell` belongs to one side, whose methods are unsafe and ask for exclusion.
+unsafe impl Sync for Queue {}
+
+impl Queue {
+    /// How many tasks were ever appended.
+    pub(super) fn pushed(&self) -> u64 {
+        self.tail.load(Relaxed)
+    }
+
+    /// Appends `task`, and returns how many tasks are unreported.
+    ///
+    /// # Safety
+    ///
+    /// The caller is the only producer.
+    #[inline]
+    pub(super) unsafe fn push(&self, task: Task, pool: &Pool) -> u64 {
+        if self.pushed().is_multiple_of(CHUNK) {
+            self.extend(pool);
+        }
+        let tail = self.pushed();
+        // SAFETY: `tail_chunk` now holds `tail`, whose slot is the producer's.
+        let mut spent = unsafe { (*self.tail_chunk.get()).slot(tail).replace(task) };
+        // Release: pairs with `claim`. Publishes the task, its chunk's link, and the unlinking of
+        // the retired object.
+        self.tail.store(tail + 1, Release);
+        // SAFETY: by the type's invariant the slot was spent.
+        unsafe { spent.free_memory() };
+        self.pushed() - self.reported.get()
+    }
+
+    #[cold]
+    fn extend(&self, pool: &Pool) {
+        let chunk = pool.take();
+        // A global allocator that retires has extended the queue already.
+        if !self.pushed().is_multiple_of(CHUNK) {
+            return;
+        }
+        let chunk = chunk.into_raw();
+        // SAFETY: the consumer frees a chunk only once `tail` is past it.
+        let last = unsafe { self.tail_chunk.replace(chunk).as_ref() };
+        last.map_or(&self.first, |last| &last.next).store(chunk, Relaxed);
+    }
+
+    /// Memory that the next slot's spent task has kept, if it has this layout.
+    ///
+    /// # Safety
+    ///
+    /// The caller is the only producer.
+    #[inline]
+    pub(super) unsafe fn take_memory(&self, layout: Layout) -> Option<NonNull<u8>> {
+        let tail = self.pushed();
+        if tail.is_multiple_of(CHUNK) {
+            return None;
+        }
+        // SAFETY: `tail_chunk` holds `tail` too, whose slot is spent and the producer's.
+        unsafe { (*(*self.tail_chunk.get()).slot(tail)).take_memory(layout) }
+    }
+
+    /// # Safety
+    ///
+    /// The caller is the only producer.
+    #[inline]
+    pub(super) unsafe fn mark_reported(&self) {
+        self.reported.set(self.pushed());
+    }
+
+    /// Picks the tasks that the next grace period will cover, and returns their number.
+    ///
+    /// # Safety
+    ///
+    /// The caller is the only consumer.
+    pub(super) unsafe fn claim(&self) -> u64 {
+        // Acquire: pairs with `push`.
+        self.claimed.set(self.tail.load(Acquire));
+        self.claimed.get() - self.head.get()
+    }
+
+    /// Runs the claimed tasks in order, and tells `ran` of each whether it finished.
+    ///
+    /// # Safety
+    ///
+    /// The caller is the only consumer, and a grace period has passed since `claim`.
+    pub(super) unsafe fn run_claimed(&self, pool: &Pool, mut ran: impl FnMut(bool)) {
+        let claimed = self.claimed.get();
+        let mut position = self.head.replace(claimed);
+        while position < claimed {
+            if position.is_multiple_of(CHUNK) {
+                // SAFETY: the caller is the consumer, and `tail` is past `position`.
+                unsafe { self.advance(pool) };
+            }
+            let chunk_end = position - position % CHUNK + CHUNK;
+            // Memory is kept only in a chunk that this call returns to the pool.
+            let keep_memory = chunk_end < claimed;
+            // SAFETY: `head_chunk` holds `position`, and only `advance` frees it.
+            let chunk = unsafe { &*self.head_chunk.get() };
+            for position in position..chunk_end.min(claimed) {
+                // SAFETY: by the type's invariant the slot is pending and the consumer's.
+                ran(unsafe { (*chunk.slot(position)).run(keep_memory) });
+            }
+            position = chunk_end;
+        }
+    }
+
+    /// # Safety
+    ///
+    /// The caller is the only consumer, has spent `head_chunk`, and has seen `tail` past it.
+    unsafe fn advance(&self, pool: &Pool) {
+        let Some(spent) = NonNull::new(self.head_chunk.get()) else {
+            return self.head_chunk.set(self.first.load(Relaxed));
+        };
+        // SAFETY: the producer has linked the next chunk and left this one, which is spent.
+        unsafe {
+            self.head_chunk.set(spent.as_ref().next.load(Relaxed));
+            pool.give(SpentChunk::from_raw(spent));
+        }
+    }
+}
+
+impl Drop for Queue {
+    fn drop(&mut self) {
+        assert_eq!(self.head.get(), self.pushed(), "the engine drains a queue before dropping it");
+        // SAFETY: nothing is pending, so one spent chunk is left at most.
+        drop(NonNull::new(self.head_chunk.get()).map(|last| unsafe { SpentChunk::from_raw(last) }));
+    }
+}

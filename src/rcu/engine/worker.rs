@@ -1,0 +1,137 @@
+//! A background thread that starts on demand and sleeps when idle.
+
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+use std::{io, mem, thread};
+
+use crate::util::failure::{lock, warn};
+
+/// How long a thread that is not kept outlives its work.
+const LINGER: Duration = Duration::from_millis(250);
+/// How soon a start that failed is tried again.
+const RETRY: Duration = Duration::from_millis(50);
+
+pub(super) struct Worker {
+    /// The end of the thread's name.
+    role: &'static str,
+    state: Mutex<State>,
+    signalled: Condvar,
+}
+
+struct State {
+    running: bool,
+    signalled: bool,
+    /// Whether the thread sleeps for ever when idle, instead of exiting.
+    kept: bool,
+    /// The last start, if it failed.
+    failure: Option<(Instant, io::ErrorKind)>,
+}
+
+impl Worker {
+    pub(super) const fn new(role: &'static str, kept: bool) -> Self {
+        let state = State { running: false, signalled: false, kept, failure: None };
+        Self { role, state: Mutex::new(state), signalled: Condvar::new() }
+    }
+
+    /// Tells the thread that there is work, and starts it on `body()` if it is not running.
+    pub(super) fn signal<B>(&self, body: impl FnOnce() -> B) -> io::Result<()>
+    where
+        B: FnOnce() + Send + 'static,
+    {
+        let mut state = lock(&self.state);
+        let was_signalled = mem::replace(&mut state.signalled, true);
+        if !state.running {
+            return self.start(state, body());
+        }
+        drop(state);
+        if !was_signalled {
+            self.signalled.notify_one();
+        }
+        Ok(())
+    }
+
+    pub(super) fn is_running(&self) -> bool {
+        lock(&self.state).running
+    }
+
+    fn start(
+        &self,
+        mut state: MutexGuard<'_, State>,
+        body: impl FnOnce() + Send + 'static,
+    ) -> io::Result<()> {
+        if let Some((_, kind)) = state.failure.filter(|(when, _)| when.elapsed() < RETRY) {
+            return Err(kind.into());
+        }
+        let builder = thread::Builder::new().name(format!("saferecl-{}", self.role));
+        // The handle is dropped, so that nothing waits for the thread at exit.
+        let started = with_signals_blocked(|| builder.spawn(body)).map(drop);
+        state.running = started.is_ok();
+        let failure = started.as_ref().err().map(|error| (Instant::now(), error.kind()));
+        let failed_before = mem::replace(&mut state.failure, failure).is_some();
+        drop(state);
+        started.inspect_err(|error| {
+            if !failed_before {
+                warn(format_args!(
+                    "cannot start the thread saferecl-{}: {error}. Nothing is lost: later calls \
+                     try again, and `barrier` and `synchronize` work without it",
+                    self.role
+                ));
+            }
+        })
+    }
+
+    pub(super) fn set_kept(&self, kept: bool) {
+        lock(&self.state).kept = kept;
+        self.signalled.notify_one();
+    }
+
+    /// For the thread: sleeps until a signal, which it takes, or `timeout`. Returns which came.
+    pub(super) fn pause(&self, timeout: Duration) -> bool {
+        mem::take(&mut self.wait(lock(&self.state), timeout).signalled)
+    }
+
+    /// For the thread: sleeps until a signal, which it takes. On `false` the thread must exit.
+    pub(super) fn idle(&self) -> bool {
+        let state = self.signalled.wait_while(lock(&self.state), |s| s.kept && !s.signalled);
+        let mut state = self.wait(state.unwrap_or_else(PoisonError::into_inner), LINGER);
+        state.running = mem::take(&mut state.signalled) || state.kept;
+        state.running
+    }
+
+    fn wait<'a>(&self, state: MutexGuard<'a, State>, timeout: Duration) -> MutexGuard<'a, State> {
+        let waited = self.signalled.wait_timeout_while(state, timeout, |state| !state.signalled);
+        waited.unwrap_or_else(PoisonError::into_inner).0
+    }
+}
+
+/// A new thread inherits its creator's mask, so the program's signals never reach it.
+#[cfg(unix)]
+fn with_signals_blocked<R>(spawn: impl FnOnce() -> R) -> R {
+    use libc::{SIG_BLOCK, SIG_SETMASK, SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP};
+
+    struct Restore(libc::sigset_t);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            // SAFETY: the set is the thread's earlier mask.
+            unsafe { libc::pthread_sigmask(SIG_SETMASK, &self.0, std::ptr::null_mut()) };
+        }
+    }
+
+    // SAFETY: a zeroed `sigset_t` is valid, and each call gets live sets.
+    let _restore = unsafe {
+        let (mut blocked, mut earlier) = (mem::zeroed(), mem::zeroed());
+        libc::sigfillset(&mut blocked);
+        // A thread's own faults must still reach the program's crash handlers.
+        for fault in [SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP] {
+            libc::sigdelset(&mut blocked, fault);
+        }
+        libc::pthread_sigmask(SIG_BLOCK, &blocked, &mut earlier);
+        Restore(earlier)
+    };
+    spawn()
+}
+
+#[cfg(not(unix))]
+fn with_signals_blocked<R>(spawn: impl FnOnce() -> R) -> R {
+    spawn()
+}

@@ -1,0 +1,38 @@
+//! The liburcu that this program is linked with.
+//!
+//! ```
+//! use saferecl::rcu::liburcu;
+//!
+//! println!("liburcu {} ({})", liburcu::version(), liburcu::linkage());
+//! ```
+// With few flavors enabled, the code that serves the others is left to the linker to drop.
+#![cfg_attr(
+    not(all(feature = "memb", feature = "qsbr", feature = "bp", feature = "mb")),
+    allow(dead_code)
+)]
+
+mod bp_key;
+mod call_rcu;
+mod counted;
+pub(super) mod flavors;
+mod library;
+mod quiescent;
+mod record;
+mod registration;
+
+pub use urcu_sys::Linkage;
+
+/// The version of liburcu that the program was built against, such as `"0.14.1"`.
+pub const fn version() -> &'static str {
+    urcu_sys::VERSION
+}
+
+/// Whether that is the system's liburcu or the bundled one.
+pub const fn linkage() -> Linkage {
+    urcu_sys::LINKAGE
+}
+
+/// Whether Rust performs the reader protocol itself. If not, each read calls liburcu.
+pub const fn read_side_is_inlined() -> bool {
+    cfg!(urcu_inline)
+}

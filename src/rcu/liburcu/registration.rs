@@ -1,0 +1,219 @@
+//! Registering a thread with a flavor, and undoing that when the thread exits.
+//!
+//! liburcu neither counts registrations nor notices a thread's exit, so this module asks before it
+//! registers, remembers whether it did, and hooks the exit with a pthread key. Key destructors run
+//! after Rust's thread-local ones, which can therefore read, and can own guards.
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::ffi::c_void;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Mutex, OnceLock};
+use std::{io, ptr};
+
+use super::bp_key;
+use super::library::{Library, Protocol, call};
+use super::record::Record;
+use crate::rcu::{ThreadError, ThreadInfo};
+use crate::util::failure::{fatal, lock};
+
+/// A thread's state for one flavor. It has no destructor, so it lasts as long as the thread.
+pub(crate) struct Local {
+    /// The thread's record if the inlined read path may use it, and otherwise a stand-in.
+    pub(super) fast: Cell<Record>,
+    /// The thread's record while it is *attached*: listed in the registry, with its exit hooked.
+    pub(super) record: Cell<Option<Record>>,
+    /// Whether Rust made the registration, and so must undo it.
+    owned: Cell<bool>,
+    /// Whether the exit hook has run before.
+    exiting: Cell<bool>,
+    pub(super) has_handle: Cell<bool>,
+    /// Open sections that the record does not count where Rust can see it: QSBR's, and those that
+    /// call the library.
+    pub(super) sections: Cell<usize>,
+    /// QSBR: whether the handle keeps the thread online.
+    pub(super) handle_online: Cell<bool>,
+    /// QSBR: whether `thread_online` keeps the thread online.
+    pub(super) kept_online: Cell<bool>,
+    /// QSBR: whether Rust brought the thread online, and so must take it offline.
+    pub(super) raised: Cell<bool>,
+}
+
+impl Local {
+    pub(super) const fn new(protocol: Protocol) -> Self {
+        Self {
+            fast: Cell::new(stand_in(protocol)),
+            record: Cell::new(None),
+            owned: Cell::new(false),
+            exiting: Cell::new(false),
+            has_handle: Cell::new(false),
+            sections: Cell::new(0),
+            handle_online: Cell::new(false),
+            kept_online: Cell::new(false),
+            raised: Cell::new(false),
+        }
+    }
+}
+
+const fn stand_in(protocol: Protocol) -> Record {
+    if matches!(protocol, Protocol::Quiescent) { Record::OFFLINE } else { Record::TOO_DEEP }
+}
+
+/// The attached threads of a flavor, by their record's address.
+///
+/// Invariant: a thread removes itself before its record goes away.
+pub(super) struct Registry {
+    threads: Mutex<BTreeMap<usize, (Record, ThreadInfo)>>,
+    exit_key: OnceLock<libc::pthread_key_t>,
+}
+
+impl Registry {
+    pub(super) const fn new() -> Self {
+        Self { threads: Mutex::new(BTreeMap::new()), exit_key: OnceLock::new() }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        lock(&self.threads).len()
+    }
+
+    /// The threads whose counter satisfies `chosen`.
+    pub(super) fn threads(&self, chosen: impl Fn(usize) -> bool) -> Vec<ThreadInfo> {
+        let threads = lock(&self.threads);
+        let chosen = threads.values().filter(|(record, _)| chosen(record.counter().load(Relaxed)));
+        chosen.map(|(_, thread)| thread.clone()).collect()
+    }
+}
+
+impl Library {
+    /// Makes sure that this thread is registered and attached, and returns its record. Registering
+    /// brings a QSBR thread online.
+    pub(super) fn attach(&'static self, local: &Local) -> Record {
+        if !self.is_registered() {
+            // First, since a registration without the hook would dangle.
+            self.hook_exit();
+            if self.protocol == Protocol::Signalled {
+                unblock_sigusr1();
+            }
+            // SAFETY: the thread is not registered, and the hook unregisters it.
+            unsafe { call!(self, register_thread()) };
+            local.owned.set(true);
+            local.raised.set(self.protocol == Protocol::Quiescent);
+        }
+        local.record.get().unwrap_or_else(|| self.attach_registered(local))
+    }
+
+    fn attach_registered(&'static self, local: &Local) -> Record {
+        self.hook_exit();
+        // SAFETY: the record is thread-local, or bp's, which is kept until `detach`.
+        let record = unsafe { Record::new((self.reader)().cast()) };
+        if self.protocol == Protocol::Bulletproof {
+            bp_key::disarm(record);
+        }
+        local.record.set(Some(record));
+        let fences_as_compiled = match self.protocol {
+            Protocol::Membarrier | Protocol::Bulletproof => self.has_membarrier(),
+            Protocol::Fenced | Protocol::Signalled | Protocol::Quiescent => true,
+        };
+        if cfg!(urcu_inline) && fences_as_compiled {
+            local.fast.set(record);
+        }
+        let thread =
+            if local.exiting.get() { ThreadInfo::unnamed() } else { ThreadInfo::current() };
+        lock(&self.registry.threads).insert(record.address().addr(), (record, thread));
+        record
+    }
+
+    /// Whether references on this thread may rely on its registration.
+    fn protects(&self, local: &Local) -> bool {
+        match self.protocol {
+            Protocol::Quiescent => local.sections.get() > 0 || local.handle_online.get(),
+            _ => self.is_reading(),
+        }
+    }
+
+    /// Returns the thread to how C left it.
+    pub(super) fn unregister(&self, local: &Local) -> Result<(), ThreadError> {
+        if local.has_handle.get() {
+            return Err(ThreadError::HandleExists);
+        }
+        let online_for_c = local.owned.get() && !local.raised.get() && self.is_reading();
+        if self.protects(local) || online_for_c {
+            return Err(ThreadError::Reading);
+        }
+        // SAFETY: nothing relies on the registration.
+        unsafe { self.detach(local) };
+        Ok(())
+    }
+
+    /// # Safety
+    ///
+    /// No reference on this thread relies on its registration.
+    unsafe fn detach(&self, local: &Local) {
+        let Some(record) = local.record.take() else { return };
+        local.fast.set(stand_in(self.protocol));
+        local.kept_online.set(false);
+        lock(&self.registry.threads).remove(&record.address().addr());
+        let (owned, raised) = (local.owned.take(), local.raised.take());
+        if self.protocol == Protocol::Bulletproof {
+            bp_key::rearm(record);
+        } else if owned && self.is_registered() {
+            // SAFETY: the thread is registered, and the caller vouches for the rest.
+            unsafe { call!(self, unregister_thread()) };
+        } else if raised && self.is_registered() {
+            // SAFETY: as above.
+            unsafe { call!(self, thread_offline()) };
+        }
+    }
+
+    fn hook_exit(&'static self) {
+        let check = |status| {
+            if status != 0 {
+                let error = io::Error::from_raw_os_error(status);
+                fatal(format_args!("cannot hook thread exit with a pthread key: {error}"));
+            }
+        };
+        let key = *self.registry.exit_key.get_or_init(|| {
+            let mut key = 0;
+            // SAFETY: `key` is writable, and the key's values are what `on_exit` expects.
+            check(unsafe { libc::pthread_key_create(&mut key, Some(on_exit)) });
+            key
+        });
+        // SAFETY: the key is never deleted.
+        check(unsafe { libc::pthread_setspecific(key, ptr::from_ref(self).cast()) });
+    }
+}
+
+unsafe extern "C" fn on_exit(library: *mut c_void) {
+    // SAFETY: `hook_exit` stores a `&'static Library`.
+    let library: &'static Library = unsafe { &*library.cast() };
+    library.local.with(|local| {
+        let ran_before = local.exiting.replace(true);
+        if !library.protects(local) {
+            // SAFETY: nothing relies on the registration.
+            unsafe { library.detach(local) }
+        } else if !ran_before {
+            // Another key's destructor may still close the section. Only one more pass is asked
+            // for, since the C library makes no more than four.
+            library.hook_exit();
+        } else {
+            fatal(format_args!(
+                "thread {} ended inside a {} read section, because a guard or a thread handle was \
+                 leaked. References that it gave away would dangle, so the process must stop: \
+                 drop guards and handles before their thread ends",
+                ThreadInfo::unnamed().with_os_name(),
+                library.profile.name,
+            ));
+        }
+    });
+}
+
+/// Writers wait for a registered thread to handle the signal, and only liburcu 0.14 unblocks it.
+fn unblock_sigusr1() {
+    // SAFETY: a zeroed `sigset_t` is valid, and each call gets a live set.
+    unsafe {
+        let mut set = std::mem::zeroed();
+        libc::sigemptyset(&mut set);
+        libc::sigaddset(&mut set, libc::SIGUSR1);
+        libc::pthread_sigmask(libc::SIG_UNBLOCK, &set, ptr::null_mut());
+    }
+}

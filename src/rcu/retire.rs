@@ -1,0 +1,87 @@
+//! Scheduling work for after a grace period.
+
+use super::engine::Task;
+use super::head::Callback;
+use super::{Flavor, RcuDomain, RcuHead, RcuObject};
+
+/// Retiring. Deleters run on the domain's reclaimer thread or in [`barrier`](Self::barrier), never
+/// inside these calls, and within about 100 ms if no reader is in the way. One that panics is
+/// counted in [`Stats`](super::Stats) and harms no other. What is pending when the process exits
+/// never runs.
+///
+/// Any thread may retire, inside a read section or not. Past the
+/// [high-water mark](Self::set_high_water_mark) it is slowed.
+impl<F: Flavor> RcuDomain<F> {
+    /// Runs `f` once every read section that is open now has ended.
+    ///
+    /// A closure of up to three words is queued without an allocation of its own.
+    #[doc(alias = "defer_rcu")]
+    #[inline]
+    pub fn defer(&self, f: impl FnOnce() + Send + 'static) {
+        self.engine().retire(Task::closure(f));
+    }
+
+    /// Calls `deleter(object)` once every read section that is open now has ended.
+    ///
+    /// # Safety
+    ///
+    /// Sections that open from now on must be unable to reach `object`, and the call of `deleter`
+    /// must be sound on any thread once the earlier ones have ended.
+    #[doc(alias = "rcu_retire")]
+    #[inline]
+    pub unsafe fn retire<T, D>(&self, object: *mut T, deleter: D)
+    where
+        T: ?Sized + Send + 'static,
+        D: FnOnce(*mut T) + Send + 'static,
+    {
+        struct Owned<T: ?Sized>(*mut T);
+        // SAFETY: the caller gives up the object, and `T` is `Send`.
+        unsafe impl<T: ?Sized + Send> Send for Owned<T> {}
+
+        let object = Owned(object);
+        // The braces capture the wrapper, not its field.
+        self.defer(move || deleter({ object }.0));
+    }
+
+    /// Calls [`T::reclaim`](RcuObject::reclaim) once every read section that is open now has ended.
+    ///
+    /// The object's own [`RcuHead`] queues it, so this never allocates once the domain's threads
+    /// [have started](Self::start_threads).
+    ///
+    /// # Safety
+    ///
+    /// `object` must stay valid until it is reclaimed, and must not be retired already. Sections
+    /// that open from now on must be unable to reach it, and the call of `T::reclaim` must be sound
+    /// once the earlier ones have ended.
+    #[doc(alias = "rcu_obj_base", alias = "kfree_rcu")]
+    pub unsafe fn retire_intrusive<T: RcuObject>(&self, object: *mut T) {
+        unsafe extern "C-unwind" fn reclaim<T: RcuObject>(head: *mut RcuHead) {
+            // SAFETY: this undoes the offset below, and the retiring caller vouched for the call.
+            unsafe { T::reclaim(head.byte_sub(T::HEAD_OFFSET).cast()) }
+        }
+        const { assert!(T::HEAD_OFFSET + size_of::<RcuHead>() <= size_of::<T>()) };
+        // SAFETY: `RcuObject` promises a head at this offset, and the caller that it is unused.
+        unsafe { self.engine().retire_head(object.byte_add(T::HEAD_OFFSET).cast(), reclaim::<T>) }
+    }
+
+    /// Calls `callback(head)` once every read section that is open now has ended. It is
+    /// [`retire_intrusive`](Self::retire_intrusive) in C's form.
+    ///
+    /// # Safety
+    ///
+    /// `head` must stay valid until the callback runs, and must not be queued already. The callback
+    /// must be sound on any thread once the sections that are open now have ended.
+    #[doc(alias = "call_rcu")]
+    pub unsafe fn retire_head(
+        &self,
+        head: *mut RcuHead,
+        callback: unsafe extern "C" fn(*mut RcuHead),
+    ) {
+        // SAFETY: a "C" function may be called as "C-unwind". The caller vouches for the rest.
+        unsafe {
+            let callback =
+                std::mem::transmute::<unsafe extern "C" fn(*mut RcuHead), Callback>(callback);
+            self.engine().retire_head(head, callback);
+        }
+    }
+}

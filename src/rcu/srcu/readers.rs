@@ -1,0 +1,163 @@
+//! The readers of an independent domain, and how a grace period waits for them.
+
+use std::sync::Mutex;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::thread;
+use std::time::Duration;
+
+use crossbeam_utils::{Backoff, CachePadded};
+
+use super::Srcu;
+use super::counters::{Counts, Phase, drained};
+use crate::fence;
+use crate::rcu::ThreadInfo;
+use crate::rcu::engine::{Backend, Profile};
+use crate::util::failure::lock;
+use crate::util::per_thread::{self, PerThread};
+
+const SPINS: usize = 12;
+const FIRST_SLEEP: Duration = Duration::from_micros(20);
+const LONGEST_SLEEP: Duration = Duration::from_millis(5);
+
+#[derive(Default)]
+struct Slot {
+    counts: Counts,
+    /// `surplus` when each phase last drained: what guards that changed threads left behind.
+    settled: [AtomicU64; 2],
+}
+
+impl Slot {
+    fn surplus(&self, phase: usize) -> u64 {
+        let closed = self.counts.closed[phase].load(Relaxed);
+        self.counts.opened[phase].load(Relaxed).wrapping_sub(closed)
+    }
+}
+
+pub(super) struct Readers {
+    phase: Phase,
+    slots: PerThread<CachePadded<Slot>>,
+    waiters: CachePadded<Waiters>,
+}
+
+#[derive(Default)]
+struct Waiters {
+    started: AtomicU64,
+    /// The number of the last grace period that ended. Its holder runs the next.
+    ended: Mutex<u64>,
+    /// Set when no handle is left, so that any section still open belongs to a leaked guard.
+    abandoned: AtomicBool,
+}
+
+impl Readers {
+    pub(super) fn new() -> Self {
+        Self { phase: Phase::default(), slots: PerThread::new(), waiters: CachePadded::default() }
+    }
+
+    /// Returns the section's phase.
+    #[inline]
+    pub(super) fn open(&self) -> usize {
+        let phase = self.phase.current();
+        self.slots.with(move |slot| slot.counts.open(phase));
+        phase
+    }
+
+    #[inline]
+    pub(super) fn close(&self, phase: usize) {
+        self.slots.with(move |slot| slot.counts.close(phase));
+    }
+
+    /// # Safety
+    ///
+    /// Nothing relies on a section of this domain any more, and none will be opened.
+    pub(super) unsafe fn abandon(&self) {
+        // Release: pairs with `wait_until_drained`, in place of the closings that never came.
+        self.waiters.abandoned.store(true, Release);
+    }
+
+    /// Polls, because a wake-up would cost every reader a load.
+    fn wait_until_drained(&self, phase: usize) {
+        let counts = || self.slots.iter().map(|slot| &slot.counts);
+        let backoff = Backoff::new();
+        let (mut attempts, mut sleep) = (0, FIRST_SLEEP);
+        // Acquire: pairs with `abandon`.
+        while !drained(phase, counts) && !self.waiters.abandoned.load(Acquire) {
+            attempts += 1;
+            if attempts <= SPINS {
+                backoff.spin();
+            } else {
+                thread::sleep(sleep);
+                sleep = LONGEST_SLEEP.min(sleep + sleep / 2);
+            }
+        }
+        for slot in self.slots.iter() {
+            if slot.settled[phase].load(Relaxed) != slot.surplus(phase) {
+                slot.settled[phase].store(slot.surplus(phase), Relaxed);
+            }
+        }
+    }
+
+    fn threads(&self, mut chosen: impl FnMut(&Slot) -> bool) -> impl Iterator<Item = ThreadInfo> {
+        let slots = self.slots.iter().enumerate().filter(move |(_, slot)| chosen(slot));
+        slots.filter_map(|(index, _)| per_thread::holder(index))
+    }
+}
+
+impl Backend for Readers {
+    fn profile(&self) -> Profile {
+        Profile::of::<Srcu>()
+    }
+
+    fn uses_membarrier(&self) -> bool {
+        fence::backend() == fence::Backend::Membarrier
+    }
+
+    /// A guard that this thread took may have moved on, so nothing is known.
+    fn obstacle(&self) -> Option<&'static str> {
+        None
+    }
+
+    fn synchronize(&self) {
+        let Waiters { started, ended, .. } = &*self.waiters;
+        // AcqRel: a write that releases to the increment below, so that a grace period with a
+        // higher number comes after the caller's unlinking, and can serve it too.
+        let too_early = started.fetch_add(0, AcqRel);
+        let mut ended = lock(ended);
+        if *ended <= too_early {
+            let number = started.fetch_add(1, AcqRel) + 1;
+            self.phase.wait_for_readers(|phase| self.wait_until_drained(phase));
+            *ended = number;
+        }
+    }
+
+    fn holders(&self) -> Vec<ThreadInfo> {
+        let phase = self.phase.current() ^ 1;
+        let open =
+            |slot: &Slot| slot.surplus(phase).wrapping_sub(slot.settled[phase].load(Relaxed));
+        self.threads(|slot| open(slot) as i64 > 0).collect()
+    }
+
+    fn registered_threads(&self) -> usize {
+        self.threads(|slot| slot.counts.opened.iter().any(|count| count.load(Relaxed) != 0)).count()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn counts_compare_correctly_across_their_wrap() {
+        let readers = Readers::new();
+        readers.slots.with(|slot| {
+            slot.counts.opened[0].store(u64::MAX, Relaxed);
+            slot.counts.closed[0].store(u64::MAX, Relaxed);
+        });
+        let is_drained = || drained(0, || readers.slots.iter().map(|slot| &slot.counts));
+        assert!(is_drained());
+        let phase = readers.open();
+        assert!(!is_drained());
+        readers.close(phase);
+        assert!(is_drained());
+    }
+}

@@ -1,0 +1,106 @@
+//! The high-water mark: writers cannot outrun the reclaimer, and never wait for ever.
+
+use std::sync::{Arc, Mutex, mpsc};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use saferecl::rcu::{Flavor, RcuDomain, RcuHead, RcuObject};
+
+use crate::support::isolated;
+use crate::threads::{ParkedReader, spawn_until_asleep};
+
+for_flavors!(all:
+    slow_deleters_slow_the_writers,
+    slow_intrusive_deleters_slow_the_writers,
+    a_parked_reader_does_not_stop_writers,
+    a_blocked_deleter_does_not_stop_writers,
+    retiring_under_a_guard_does_not_deadlock_a_synchronizer,
+);
+
+const MARK: u64 = 200;
+
+fn slowly() {
+    let start = Instant::now();
+    while start.elapsed() < Duration::from_micros(20) {}
+}
+
+fn check_bound<F: Flavor>(retire: fn(&RcuDomain<F>)) {
+    let domain = RcuDomain::<F>::global();
+    assert!(domain.high_water_mark() <= 100_000);
+    domain.set_high_water_mark(MARK as usize);
+    let write = || (0..2000).map(|_| (retire(domain), domain.stats()).1).map(|s| s.backlog).max();
+    // A machine so loaded that the reclaimer stands still looks like a stall, so allow a retry.
+    let bounded = (0..3).any(|_| {
+        let peaks = thread::scope(|scope| [(); 3].map(|()| scope.spawn(write)).map(|w| w.join()));
+        domain.barrier();
+        peaks.into_iter().all(|peak| peak.unwrap().unwrap() <= MARK + 3 * 512)
+    });
+    assert!(bounded);
+}
+
+fn slow_deleters_slow_the_writers<F: Flavor>() {
+    isolated(|| check_bound::<F>(|domain| domain.defer(slowly)));
+}
+
+fn slow_intrusive_deleters_slow_the_writers<F: Flavor>() {
+    struct Slow(RcuHead);
+    // SAFETY: the offset is that of the head.
+    unsafe impl RcuObject for Slow {
+        const HEAD_OFFSET: usize = std::mem::offset_of!(Slow, 0);
+    }
+    impl Drop for Slow {
+        fn drop(&mut self) {
+            slowly();
+        }
+    }
+    isolated(|| {
+        check_bound::<F>(|domain| {
+            // SAFETY: the object is a box that nothing else can reach.
+            unsafe { domain.retire_intrusive(Box::into_raw(Box::new(Slow(RcuHead::new())))) }
+        });
+    });
+}
+
+fn retire_far_past_the_mark<F: Flavor>(domain: &RcuDomain<F>) {
+    domain.set_high_water_mark(MARK as usize);
+    (0..50 * MARK).for_each(|_| domain.defer(|| ()));
+    assert!(domain.stats().backlog >= 50 * MARK);
+}
+
+fn a_parked_reader_does_not_stop_writers<F: Flavor>() {
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        let reader = ParkedReader::new(domain);
+        retire_far_past_the_mark(domain);
+        reader.finish();
+        domain.barrier();
+        assert_eq!(domain.stats().backlog, 0);
+    });
+}
+
+fn a_blocked_deleter_does_not_stop_writers<F: Flavor>() {
+    isolated(|| {
+        let (domain, mutex) = (RcuDomain::<F>::global(), Arc::new(Mutex::new(())));
+        let (held, needed) = (mutex.lock(), mutex.clone());
+        let (started, has_started) = mpsc::channel();
+        domain.defer(move || drop((started.send(()), needed.lock())));
+        has_started.recv().unwrap();
+        retire_far_past_the_mark(domain);
+        let guard = domain.read_lock();
+        retire_far_past_the_mark(domain);
+        drop((guard, held));
+        domain.barrier();
+        assert_eq!(domain.stats().backlog, 0);
+    });
+}
+
+fn retiring_under_a_guard_does_not_deadlock_a_synchronizer<F: Flavor>() {
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        let guard = domain.read_lock();
+        let writer = spawn_until_asleep(|| domain.synchronize());
+        retire_far_past_the_mark(domain);
+        drop(guard);
+        writer.join().unwrap();
+    });
+}

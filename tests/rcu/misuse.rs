@@ -1,0 +1,134 @@
+//! What safe code must not get away with, where types cannot stop it.
+
+use std::{mem, thread};
+
+use saferecl::rcu::{RcuCell, RcuDomain, ThreadError, UrcuFlavor};
+
+use crate::support::{DEADLINE, assert_panics, in_child, isolated};
+
+for_flavors!(liburcu:
+    waiting_under_a_guard_panics,
+    a_leaked_reference_aborts_its_thread,
+    a_guard_leaked_in_a_destructor_aborts_its_thread,
+    a_guard_leaked_by_a_deleter_aborts,
+    a_thread_has_one_handle,
+);
+
+macro_rules! stay_on_their_thread {
+    ($($feature:literal: $flavor:ident),*) => {$(
+        #[cfg(feature = $feature)]
+        const _: () = {
+            use saferecl::rcu::{RcuRef, RcuThread, ReadGuard, $flavor};
+            static_assertions::assert_not_impl_any!(ReadGuard<'static, $flavor>: Send, Sync);
+            static_assertions::assert_not_impl_any!(RcuThread<$flavor>: Send, Sync);
+            static_assertions::assert_not_impl_any!(RcuRef<'static, u8, $flavor>: Send);
+            static_assertions::assert_impl_all!(RcuCell<u8, $flavor>: Send, Sync);
+            static_assertions::assert_eq_size!(RcuCell<u8, $flavor>, usize);
+        };
+    )*};
+}
+stay_on_their_thread!("memb": Memb, "qsbr": Qsbr, "bp": Bp, "mb": Mb, "signal": Signal);
+
+fn waiting_under_a_guard_panics<F: UrcuFlavor>() {
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        let cell = RcuCell::<_, F>::new(1);
+        let guard = domain.read_lock();
+        let remedy = "drop its guards";
+        assert_panics(remedy, || domain.synchronize());
+        assert_panics(remedy, || domain.barrier());
+        assert_panics(remedy, || domain.synchronize_timeout(DEADLINE));
+        assert_panics(remedy, || domain.start_barrier().wait_timeout(DEADLINE));
+        assert_panics(remedy, || cell.replace(2));
+        assert_panics(remedy, || domain.to_dynamic().synchronize());
+        let mut thread = domain.register_thread().unwrap();
+        assert_panics("read section", || thread.synchronize());
+        assert_panics("read section", || thread.barrier());
+        assert_eq!(*cell.read(&guard), 1);
+        drop(guard);
+        thread.synchronize();
+        thread.barrier();
+    });
+}
+
+fn a_leaked_reference_aborts_its_thread<F: UrcuFlavor>() {
+    let leak = || {
+        let cell: &'static RcuCell<u8, F> = Box::leak(Box::new(RcuCell::new(1)));
+        let read = || -> &'static u8 { cell.read(Box::leak(Box::new(cell.domain().read_lock()))) };
+        thread::Builder::new().name("leaker".into()).spawn(read).unwrap().join().unwrap();
+    };
+    in_child(|_| (), leak).assert_aborted(&format!("ended inside a {} read section", F::NAME));
+}
+
+fn a_guard_leaked_in_a_destructor_aborts_its_thread<F: UrcuFlavor>() {
+    struct Leaks(fn());
+    impl Drop for Leaks {
+        fn drop(&mut self) {
+            self.0();
+        }
+    }
+    thread_local!(static LEAKS: std::cell::Cell<Option<Leaks>> = const { std::cell::Cell::new(None) });
+    let leaks = || LEAKS.set(Some(Leaks(|| mem::forget(RcuDomain::<F>::global().read_lock()))));
+    in_child(|_| (), || thread::spawn(leaks).join().unwrap()).assert_aborted("was leaked");
+}
+
+fn a_guard_leaked_by_a_deleter_aborts<F: UrcuFlavor>() {
+    let leak = || {
+        let domain = RcuDomain::<F>::global();
+        domain.defer(|| mem::forget(domain.read_lock()));
+        pollster::block_on(domain.start_barrier());
+    };
+    in_child(|_| (), leak).assert_aborted("a deleter");
+}
+
+fn a_thread_has_one_handle<F: UrcuFlavor>() {
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        let handle = domain.register_thread().unwrap();
+        assert_eq!(domain.register_thread().unwrap_err(), ThreadError::HandleExists);
+        assert_eq!(domain.to_dynamic().register_thread().unwrap_err(), ThreadError::HandleExists);
+        assert_eq!(domain.unregister_thread(), Err(ThreadError::HandleExists));
+        drop(handle);
+        let _guard = domain.read_lock();
+        drop(domain.register_thread().unwrap());
+        assert_eq!(domain.unregister_thread(), Err(ThreadError::Reading));
+    });
+}
+
+/// Starts the count near its limit, as if that many guards had been leaked.
+#[cfg(all(urcu_inline, any(feature = "memb", feature = "bp", feature = "mb")))]
+mod nesting {
+    use std::ffi::c_void;
+
+    use super::*;
+
+    fn overflow_panics<F: UrcuFlavor>(record: unsafe extern "C" fn() -> *mut c_void) {
+        let domain = RcuDomain::<F>::global();
+        let _outer = domain.read_lock();
+        let nearly_half = (1usize << (usize::BITS / 2 - 1)) - 10;
+        // SAFETY: the record starts with this thread's counter, and no writer runs.
+        unsafe { *record().cast::<usize>() += nearly_half };
+        let guards: Vec<_> = (0..8).map(|_| domain.read_lock()).collect();
+        assert_panics("too many nested", || domain.read_lock());
+        drop(guards);
+        drop(domain.read_lock());
+    }
+
+    #[test]
+    #[cfg(feature = "memb")]
+    fn memb() {
+        isolated(|| overflow_panics::<saferecl::rcu::Memb>(urcu_sys::urcu_sys_memb_reader));
+    }
+
+    #[test]
+    #[cfg(feature = "bp")]
+    fn bp() {
+        isolated(|| overflow_panics::<saferecl::rcu::Bp>(urcu_sys::urcu_sys_bp_reader));
+    }
+
+    #[test]
+    #[cfg(feature = "mb")]
+    fn mb() {
+        isolated(|| overflow_panics::<saferecl::rcu::Mb>(urcu_sys::urcu_sys_mb_reader));
+    }
+}

@@ -1,0 +1,88 @@
+//! First use from each kind of thread.
+
+use std::ffi::c_void;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::{mem, ptr};
+
+use saferecl::rcu::{RcuDomain, RcuHead, UrcuFlavor, liburcu};
+
+use crate::support::{assert_panics, isolated};
+use crate::threads::spawn_until_asleep;
+
+for_flavors!(liburcu:
+    a_thread_that_c_created_registers_itself,
+    a_thread_registers_again_after_unregistering,
+    a_call_rcu_callback_may_read_and_barriers_cover_it,
+);
+
+fn check_protection<F: UrcuFlavor>() {
+    let domain = RcuDomain::<F>::global();
+    let guard = domain.read_lock();
+    let writer = spawn_until_asleep(|| domain.synchronize());
+    drop(guard);
+    writer.join().unwrap();
+}
+
+fn a_thread_that_c_created_registers_itself<F: UrcuFlavor>() {
+    extern "C" fn run<F: UrcuFlavor>(_: *mut c_void) -> *mut c_void {
+        check_protection::<F>();
+        ptr::null_mut()
+    }
+    isolated(|| {
+        // SAFETY: the thread is created with default attributes, and joined once.
+        unsafe {
+            let mut thread = mem::zeroed();
+            assert_eq!(
+                libc::pthread_create(&mut thread, ptr::null(), run::<F>, ptr::null_mut()),
+                0
+            );
+            assert_eq!(libc::pthread_join(thread, ptr::null_mut()), 0);
+        }
+        assert_eq!(RcuDomain::<F>::global().stats().registered_threads, 0);
+    });
+}
+
+fn a_thread_registers_again_after_unregistering<F: UrcuFlavor>() {
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        for _ in 0..2 {
+            domain.unregister_thread().unwrap();
+            assert_eq!(domain.stats().registered_threads, 0);
+            check_protection::<F>();
+            assert_eq!(domain.stats().registered_threads, 1);
+        }
+    });
+}
+
+fn a_call_rcu_callback_may_read_and_barriers_cover_it<F: UrcuFlavor>() {
+    static RAN: AtomicUsize = AtomicUsize::new(0);
+    unsafe extern "C" fn callback<F: UrcuFlavor>(head: *mut RcuHead) {
+        let domain = RcuDomain::<F>::global();
+        // SAFETY: the head is a box that was queued once.
+        drop((domain.read_lock(), unsafe { Box::from_raw(head) }));
+        domain.unregister_thread().unwrap();
+        assert_panics("`call_rcu` callback", || domain.barrier());
+        RAN.fetch_add(1, SeqCst);
+    }
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        // SAFETY: the head is a box that nothing else can reach.
+        let queue = || unsafe { domain.call_rcu(Box::into_raw(Box::default()), callback::<F>) };
+        queue();
+        domain.barrier();
+        assert_eq!(RAN.load(SeqCst), 1);
+        queue();
+        pollster::block_on(domain.start_barrier());
+        assert_eq!(RAN.load(SeqCst), 2);
+    });
+}
+
+#[test]
+fn the_linked_library_is_the_one_asked_for() {
+    let minor: u32 = liburcu::version().split('.').nth(1).unwrap().parse().unwrap();
+    assert!(minor >= 13);
+    if let Some(asked) = option_env!("URCU_SYS_LINK") {
+        assert_eq!(liburcu::linkage().to_string(), asked);
+    }
+    assert_eq!(liburcu::read_side_is_inlined(), urcu_sys::abi::INLINE);
+}

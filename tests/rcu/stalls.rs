@@ -1,0 +1,111 @@
+//! Stall reports.
+
+use std::sync::mpsc::{self, Receiver};
+use std::time::{Duration, Instant};
+
+use saferecl::rcu::{Flavor, RcuDomain, StallReport};
+
+use crate::support::{in_child, isolated, wait_until};
+use crate::threads::{ParkedReader, spawn_until_asleep, thread_id};
+
+for_flavors!(all:
+    a_parked_reader_is_named,
+    a_direct_synchronize_is_reported_at_a_limited_rate,
+    a_blocked_deleter_is_reported,
+    the_default_hook_is_standard_error,
+);
+
+const TIMEOUT: Duration = Duration::from_millis(30);
+
+pub fn reports<F: Flavor>(domain: &RcuDomain<F>) -> Receiver<StallReport> {
+    let (reported, reports) = mpsc::channel();
+    domain.set_stall_timeout(TIMEOUT);
+    domain.set_stall_hook(move |report| {
+        reported.send(report.clone()).unwrap();
+        // Unlike `panic!`, this prints nothing. The watchdog must survive it.
+        std::panic::resume_unwind(Box::new(()));
+    });
+    reports
+}
+
+fn readers_are_known<F: Flavor>() -> bool {
+    cfg!(urcu_inline) || RcuDomain::<F>::global().flavor_name() == "srcu"
+}
+
+fn a_parked_reader_is_named<F: Flavor>() {
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        let reports = reports(domain);
+        let bystander = ParkedReader::new(domain);
+        bystander.unlock();
+        let reader = ParkedReader::new(domain);
+        (0..3).for_each(|_| domain.defer(|| ()));
+
+        // On a loaded machine, the first report can come before the bystander has unlocked.
+        let report = reports.iter().find(|r| r.threads.len() < 2 && r.backlog == 3).unwrap();
+        assert_eq!((report.flavor, report.in_deleter), (domain.flavor_name(), false));
+        assert!(report.age >= TIMEOUT);
+        let threads: Vec<_> = report.threads.iter().map(|t| (t.name(), t.id())).collect();
+        let expected = (Some(ParkedReader::NAME), Some(reader.id));
+        assert_eq!(threads, Vec::from_iter(readers_are_known::<F>().then_some(expected)));
+        assert_eq!(domain.stats().registered_threads, 2);
+
+        reader.finish();
+        domain.barrier();
+        assert!(domain.stats().longest_grace_period >= TIMEOUT / 2);
+        assert_eq!(domain.stats().registered_threads, 1);
+    });
+}
+
+fn a_direct_synchronize_is_reported_at_a_limited_rate<F: Flavor>() {
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        let (reports, start) = (reports(domain), Instant::now());
+        let reader = ParkedReader::new(domain);
+        let writer = spawn_until_asleep(|| domain.synchronize());
+        let (first, second) = (reports.recv().unwrap(), reports.recv().unwrap());
+        assert!(second.age >= 2 * first.age && start.elapsed() >= Duration::from_secs(1));
+        reader.finish();
+        writer.join().unwrap();
+    });
+}
+
+fn a_blocked_deleter_is_reported<F: Flavor>() {
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        let reports = reports(domain);
+        let ((started, has_started), (_finish, may_finish)) = (mpsc::channel(), mpsc::channel());
+        domain.defer(move || drop((started.send(thread_id()), may_finish.recv() == Ok(()))));
+        let report = reports.iter().find(|report| report.in_deleter).unwrap();
+        assert_eq!(report.threads[0].id(), has_started.recv().ok());
+        assert!(report.to_string().contains("deleter stalled"), "{report}");
+        assert!(report.to_string().contains("'saferecl-"), "{report}");
+    });
+}
+
+fn the_default_hook_is_standard_error<F: Flavor>() {
+    let outcome = in_child(
+        |_| (),
+        || {
+            let domain = RcuDomain::<F>::global();
+            domain.set_stall_timeout(TIMEOUT);
+            let _reader = ParkedReader::new(domain);
+            domain.defer(|| ());
+            wait_until("the watchdog has written", || {
+                let Some(id) = crate::threads::threads_named("saferecl-watch").pop() else {
+                    return false;
+                };
+                let io = std::fs::read_to_string(format!("/proc/self/task/{id}/io"));
+                // Without the kernel's accounting, wait for many timeouts instead.
+                io.map_or_else(
+                    |_| !domain.synchronize_timeout(100 * TIMEOUT),
+                    |io| !io.contains("wchar: 0"),
+                )
+            });
+        },
+    );
+    outcome.assert_success();
+    let flavor = RcuDomain::<F>::global().flavor_name();
+    assert!(outcome.stderr.contains(&format!("{flavor} grace period stalled for")), "{outcome:?}");
+    assert_eq!(outcome.stderr.contains(ParkedReader::NAME), readers_are_known::<F>());
+}
