@@ -14,7 +14,7 @@ const HANDWRITTEN_TYPES: &str = "pthread_.*|cds_.*_ptr_t|cds_lfht_mm_type";
 /// Empty inline functions, which `src/flavors.rs` defines, and the helpers behind C's pointer
 /// macros, for which Rust has `AtomicPtr`.
 const OMITTED_FUNCTIONS: &str = "urcu_(memb|mb|signal|bp)_(quiescent_state|thread_o(n|ff)line)\
-    |urcu_bp_(init|unregister_thread)|.*_sym|.*_cast";
+    |urcu_bp_(init|unregister_thread)|.*_sym|.*_cast(_.*)?";
 
 /// Returns the directory of the new files.
 pub fn bindings(library: &Library, flavors: &[&str]) -> Result<PathBuf> {
@@ -76,7 +76,8 @@ fn builder(library: &Library) -> bindgen::Builder {
 fn render(builder: bindgen::Builder) -> Result<String> {
     let bindings = builder.generate().map_err(|error| format!("bindgen failed: {error}"))?;
     let mut text = String::new();
-    for line in bindings.to_string().lines() {
+    // 0.15 has a read-only twin of each transparent union, which is passed the same way.
+    for line in bindings.to_string().replace("_const_ptr_t", "_ptr_t").lines() {
         let item = line.trim_start();
         let indent = &line[..line.len() - item.len()];
         let name = item.split(['(', ':']).next().unwrap_or_default();

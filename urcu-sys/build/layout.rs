@@ -83,9 +83,9 @@ fn evaluate(library: &Library, expressions: &[&str]) -> Result<Vec<usize>> {
          layout = {{ {MARKER:?}, {{\n{pairs}}} }};\n",
         MARKER.len()
     );
-    let object = Object::compile(library.compiler(), &write("layout.c", &source)?)?;
+    let object = Object::compile(&library.compiler(), &write("layout.c", &source)?)?;
     let bytes = object
         .bytes(MARKER, MARKER.len(), 2 * count)
-        .ok_or("the object file does not hold the values; remove -flto from CFLAGS")?;
+        .ok_or("the C compiler's object file does not hold the values")?;
     Ok(bytes.chunks(2).map(|pair| u16::from_le_bytes([pair[0], pair[1]]).into()).collect())
 }

@@ -5,17 +5,23 @@
 use std::fs;
 use std::path::Path;
 
-use crate::Result;
+use crate::{Result, out_dir};
 
 /// The bytes of an object file.
 pub struct Object(Vec<u8>);
 
 impl Object {
-    pub fn compile(mut build: cc::Build, source: &Path) -> Result<Self> {
-        // With LTO the file would hold the compiler's own encoding, not the target's bytes.
-        build.file(source).flag("-fno-lto").debug(false);
-        let objects = build.try_compile_intermediates().map_err(|error| error.to_string())?;
-        fs::read(&objects[0]).map(Self).map_err(|error| format!("{:?}: {error}", objects[0]))
+    pub fn compile(build: &cc::Build, source: &Path) -> Result<Self> {
+        let object = out_dir().join("probe.o");
+        let mut command = build.try_get_compiler().map_err(|error| error.to_string())?.to_command();
+        // With LTO the file would not hold the target's bytes. This follows CFLAGS, to override it.
+        command.args(["-fno-lto", "-g0", "-c"]).arg(source).arg("-o").arg(&object);
+        let output =
+            command.output().map_err(|error| format!("cannot run {command:?}: {error}"))?;
+        if !output.status.success() {
+            return Err(String::from_utf8_lossy(&output.stderr).into_owned());
+        }
+        fs::read(&object).map(Self).map_err(|error| format!("{object:?}: {error}"))
     }
 
     /// The `len` bytes at `offset` in the constant that starts with `marker`.

@@ -33,12 +33,10 @@ pub fn confirm(library: &Library, offsets: &Offsets) -> bool {
         return false;
     }
     let mut build = library.compiler();
-    // A failed assertion is an answer, not an error to show.
-    build.cargo_warnings(false);
     build.define("POINTER_BITS", &*target("POINTER_WIDTH"));
     build.define("QSBR_WAITING_OFFSET", &*offsets.qsbr_waiting.to_string());
     let confirmed =
-        Object::compile(build, &package_dir().join("csrc/protocol.c")).is_ok_and(|object| {
+        Object::compile(&build, &package_dir().join("csrc/protocol.c")).is_ok_and(|object| {
             // C cannot assert where a bit-field is, so look at records in which only that one is set.
             let is_bit_0 = |marker, offset: usize| {
                 object.bytes(marker, offsets.cache_line + offset, 1) == Some(&[1])

@@ -47,8 +47,9 @@ fn an_unexpected_reader_record_turns_inlining_off() {
 
 #[test]
 fn a_different_structure_layout_is_an_error() {
+    // Distributions put -flto in CFLAGS, which must not keep the layouts from being measured.
     Project::new("check", BUNDLED)
-        .env("CFLAGS", "-DCONFIG_CDS_LFHT_ITER_DEBUG -O0")
+        .env("CFLAGS", "-DCONFIG_CDS_LFHT_ITER_DEBUG -O0 -flto")
         .fails_saying(&["the size of `cds_lfht_iter` is", "bindings do not match"]);
 }
 
