@@ -3,12 +3,14 @@
 pub(super) use std::sync::atomic::AtomicUsize;
 pub(super) use std::sync::{Condvar, Mutex};
 
-/// How many times a waiter looks at a lock, with twice the pause each time, before it sleeps.
-pub(super) const SPIN_ROUNDS: u32 = 6;
+/// How many times a waiter looks at a lock before it sleeps. Together they take about as long as
+/// a sleep and a wake-up.
+pub(super) const SPIN_ROUNDS: u32 = 64;
 
-/// Leaves the lock's cache line to its holder for a while.
+/// Leaves the lock's cache line to its holder for a moment. The pause grows slowly: doubling it
+/// would leave the lock idle after critical sections of middling length.
 pub(super) fn spin(round: u32) {
-    for _ in 0..4u32 << round {
+    for _ in 0..2 + round / 16 {
         std::hint::spin_loop();
     }
 }

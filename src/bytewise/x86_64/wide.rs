@@ -58,7 +58,7 @@ macro_rules! moves {
 /// From this length on, it pays to bring the destination to a cache line's start first.
 const ALIGN_FROM: usize = 512;
 
-/// Defines a kernel from its ways to move 256 bytes, 128, 64, and fewer.
+/// Defines a kernel from its ways to move 256 bytes, 128, 64, and any number from 1 to 64.
 macro_rules! kernel {
     ($(#[$attribute:meta])* $name:ident($dest:ident, $src:ident, $count:ident) {
         256 => $move256:expr, 128 => $move128:expr, 64 => $move64:expr, _ => $rest:expr,
@@ -67,6 +67,13 @@ macro_rules! kernel {
         unsafe fn $name(mut $dest: *mut u8, mut $src: *const u8, mut $count: usize) {
             // SAFETY: `$count` bytes remain at both pointers throughout, and no step takes more.
             unsafe {
+                // Short copies are all overhead, so they get the straight road.
+                if $count <= 128 {
+                    $move64;
+                    ($dest, $src, $count) = ($dest.add(64), $src.add(64), $count - 64);
+                    $rest;
+                    return;
+                }
                 if $count >= 256 {
                     let head = $dest.addr().wrapping_neg() % 64;
                     if $count >= ALIGN_FROM && head != 0 {
@@ -130,7 +137,9 @@ kernel! {
         ),
         128 => moves!(dest, src, "vmovups", "ymm0" 0, "ymm1" 32, "ymm2" 64, "ymm3" 96),
         64 => moves!(dest, src, "vmovups", "ymm0" 0, "ymm1" 32),
-        _ => {
+        _ => if count == 64 {
+            moves!(dest, src, "vmovups", "ymm0" 0, "ymm1" 32)
+        } else {
             if count & 32 != 0 {
                 moves!(dest, src, "vmovups", "ymm0" 0);
             }
@@ -151,7 +160,9 @@ kernel! {
             sse2_line(dest.add(at), src.add(at));
         },
         64 => sse2_line(dest, src),
-        _ => {
+        _ => if count == 64 {
+            sse2_line(dest, src)
+        } else {
             if count & 32 != 0 {
                 moves!(dest, src, "movups", "xmm0" 0, "xmm1" 16);
             }

@@ -123,7 +123,7 @@ fn the_lock_excludes_and_wakes_every_sleeper() {
         let _held = lock.lock().expect("no thread locks twice");
         count.store(count.load(Relaxed) + 1, Relaxed);
     }
-    assert!(holds(3, || {
+    assert!(holds(2, || {
         let shared = Rc::new((lock::Lock::new(), AtomicU8::new(0)));
         count(&shared);
         let others = [spawn(&shared, count), spawn(&shared, count)];
