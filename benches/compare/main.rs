@@ -1,3 +1,0 @@
-//! The comparison tool.
-
-fn main() {}

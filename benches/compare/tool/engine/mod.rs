@@ -1,0 +1,155 @@
+//! Measures one scheme, inside the child process.
+
+mod monitor;
+mod threads;
+
+use std::sync::Barrier;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU8, AtomicU64};
+use std::thread::{self, Scope, ScopedJoinHandle};
+use std::time::{Duration, Instant};
+
+use crossbeam_utils::CachePadded;
+use hdrhistogram::Histogram;
+use saferecl_compare::schemes::Scheme;
+
+use self::monitor::Monitor;
+use self::threads::{Table, Threads};
+use crate::catalog::HARNESS;
+use crate::job::{Job, Sample};
+
+/// The parts of a run, in order.
+#[derive(Clone, Copy)]
+enum Phase {
+    WarmUp,
+    Throughput,
+    /// Every update is timed. That would slow a fast writer, hence a phase of its own.
+    Latency,
+    /// The writers have stopped, and one thread times grace periods.
+    GracePeriods,
+    Done,
+}
+
+/// How the threads of a run are steered and counted. Only statistics depend on these atomics, so
+/// they are all relaxed.
+struct Control<'a> {
+    job: &'a Job,
+    phase: CachePadded<AtomicU8>,
+    ready: Barrier,
+    /// Operations so far, for each thread.
+    reads: Vec<CachePadded<AtomicU64>>,
+    updates: Vec<CachePadded<AtomicU64>>,
+}
+
+impl Control<'_> {
+    #[inline]
+    fn reached(&self, phase: Phase) -> bool {
+        self.phase.load(Relaxed) >= phase as u8
+    }
+
+    fn enter(&self, phase: Phase) {
+        self.phase.store(phase as u8, Relaxed);
+    }
+
+    /// Reads and updates so far.
+    fn totals(&self) -> [u64; 2] {
+        [&self.reads, &self.updates].map(|counts| counts.iter().map(|n| n.load(Relaxed)).sum())
+    }
+
+    /// Whether updates may be too few for the latency phase alone to catch the slow ones.
+    fn times_every_update(&self) -> bool {
+        self.job.workload.rate.is_some() || self.job.workload.stalled_reader
+    }
+}
+
+pub fn run<S: Scheme>(job: &Job) -> Sample {
+    conduct(job, &Table::<S>::new(&job.workload))
+}
+
+fn conduct(job: &Job, threads: &dyn Threads) -> Sample {
+    let (duration, stalled) = (job.workload.duration(), job.workload.stalled_reader);
+    let counters = |threads| (0..threads).map(|_| CachePadded::default()).collect();
+    let control = &Control {
+        job,
+        phase: CachePadded::new(AtomicU8::new(Phase::WarmUp as u8)),
+        ready: Barrier::new((job.readers + job.writers + u32::from(stalled) + 1) as usize),
+        reads: counters(job.readers),
+        updates: counters(job.writers),
+    };
+    thread::scope(|scope| {
+        for index in 0..job.readers {
+            spawn(scope, move || threads.read(control, index));
+        }
+        let writer = |index| spawn(scope, move || threads.write(control, index));
+        let writers: Vec<_> = (0..job.writers).map(writer).collect();
+        if stalled {
+            spawn(scope, || threads.stall(control));
+        }
+        control.ready.wait();
+        let mut monitor = Monitor::new(control);
+        monitor.watch_for(duration / 5);
+
+        control.enter(Phase::Throughput);
+        let [reads_per_second, updates_per_second] = throughput(control, &mut monitor);
+
+        control.enter(Phase::Latency);
+        if job.writers > 0 && !control.times_every_update() {
+            monitor.watch_for(duration / 4);
+        }
+
+        control.enter(Phase::GracePeriods);
+        let garbage = monitor.stop_counting();
+        monitor.watch_until(|| writers.iter().all(ScopedJoinHandle::is_finished));
+        let mut updates = histogram();
+        for writer in writers {
+            updates += writer.join().unwrap();
+        }
+        let prober = (job.writers > 0 && !stalled && job.scheme != HARNESS).then(|| {
+            let prober = spawn(scope, || threads.time_grace_periods(control));
+            let give_up = Instant::now() + Duration::from_secs(5) + 2 * duration;
+            monitor.watch_until(|| prober.is_finished() || Instant::now() > give_up);
+            prober
+        });
+
+        control.enter(Phase::Done);
+        Sample {
+            reads_per_second,
+            updates_per_second,
+            update_ns: percentiles(&updates),
+            grace_period_ns: prober.and_then(|prober| percentiles(&prober.join().unwrap())),
+            ..garbage
+        }
+    })
+}
+
+/// Reads and updates a second, for whichever has threads.
+fn throughput(control: &Control, monitor: &mut Monitor) -> [Option<f64>; 2] {
+    let job = control.job;
+    let threads = [job.readers, job.writers];
+    let (start, before) = (Instant::now(), control.totals());
+    monitor.watch_for(job.workload.duration());
+    // A window too short to see one operation would report none. A stalled reader, though, can
+    // really stop them all.
+    if !job.workload.stalled_reader {
+        monitor.watch_until(|| (0..2).all(|i| threads[i] == 0 || control.totals()[i] > before[i]));
+    }
+    let (after, seconds) = (control.totals(), start.elapsed().as_secs_f64());
+    [0, 1].map(|i| (threads[i] > 0).then(|| (after[i] - before[i]) as f64 / seconds))
+}
+
+fn spawn<'scope, T: Send + 'scope>(
+    scope: &'scope Scope<'scope, '_>,
+    body: impl FnOnce() -> T + Send + 'scope,
+) -> ScopedJoinHandle<'scope, T> {
+    let spawned = thread::Builder::new().spawn_scoped(scope, body);
+    spawned.unwrap_or_else(|error| panic!("cannot start a thread: {error}"))
+}
+
+/// Nanoseconds up to a day, to two digits. Its size is fixed, so that recording never allocates.
+fn histogram() -> Histogram<u64> {
+    Histogram::new_with_max(86_400_000_000_000, 2).expect("the bounds are valid")
+}
+
+fn percentiles(times: &Histogram<u64>) -> Option<[u64; 3]> {
+    (!times.is_empty()).then(|| [0.5, 0.99, 1.0].map(|share| times.value_at_quantile(share)))
+}
