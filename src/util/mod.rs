@@ -1,5 +1,7 @@
 //! Private pieces that RCU and hazard pointers share.
 
+#[cfg(unix)]
+pub(crate) mod exit_hook;
 pub(crate) mod failure;
 pub(crate) mod per_thread;
 pub(crate) mod thread_info;

@@ -38,16 +38,25 @@ impl Place {
         assert!(bucket < Self::NONE.bucket, "too many live threads");
         Self { bucket, offset: (index + FIRST - (FIRST << bucket)) as u32 }
     }
+
+    fn index(self) -> usize {
+        (FIRST << self.bucket) - FIRST + self.offset as usize
+    }
 }
 
 /// The holder of each index. Its lock orders one holder's use of a slot before the next one's.
 static HOLDERS: Mutex<Vec<Option<ThreadInfo>>> = Mutex::new(Vec::new());
 
-/// Holds an index, and publishes it in `PLACE`, until dropped.
-struct Lease(usize);
+thread_local! {
+    static PLACE: Cell<Place> = const { Cell::new(Place::NONE) };
+}
+
+/// This thread's hold on the index in `PLACE`.
+struct Lease;
 
 impl Lease {
-    fn take(holder: ThreadInfo) -> Self {
+    fn take() -> Self {
+        let holder = ThreadInfo::current();
         let mut holders = lock(&HOLDERS);
         let index = holders.iter().position(Option::is_none).unwrap_or_else(|| {
             holders.push(None);
@@ -55,20 +64,35 @@ impl Lease {
         });
         holders[index] = Some(holder);
         PLACE.set(Place::of(index));
-        Self(index)
+        Self
+    }
+
+    /// Keeps the lease until the thread exits, or returns it if that cannot be arranged.
+    #[cfg(unix)]
+    fn keep(self) -> Option<Self> {
+        extern "C" fn release(_: *mut std::ffi::c_void) {
+            drop(Lease);
+        }
+        static HOOK: super::exit_hook::ExitHook = super::exit_hook::ExitHook::new(release);
+        // SAFETY: the hook ignores its argument.
+        unsafe { HOOK.arm(ptr::dangling()) };
+        std::mem::forget(self);
+        None
+    }
+
+    #[cfg(not(unix))]
+    fn keep(self) -> Option<Self> {
+        thread_local!(static KEPT: Cell<Option<Lease>> = const { Cell::new(None) });
+        let mut lease = Some(self);
+        let _ = KEPT.try_with(|kept| kept.set(lease.take()));
+        lease
     }
 }
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        PLACE.set(Place::NONE);
-        lock(&HOLDERS)[self.0] = None;
+        lock(&HOLDERS)[PLACE.replace(Place::NONE).index()] = None;
     }
-}
-
-thread_local! {
-    static PLACE: Cell<Place> = const { Cell::new(Place::NONE) };
-    static LEASE: Lease = Lease::take(ThreadInfo::current());
 }
 
 /// The live thread that holds `index`, a position in [`PerThread::iter`].
@@ -116,9 +140,7 @@ impl<T: Default + Send + Sync> PerThread<T> {
     #[cold]
     #[inline(never)]
     fn with_new<'a, R>(&'a self, f: impl FnOnce(&'a T) -> R) -> R {
-        // Once `LEASE` has been destroyed, borrow an index for this call alone.
-        let _lease = (PLACE.get() == Place::NONE && LEASE.try_with(|_| ()).is_err())
-            .then(|| Lease::take(ThreadInfo::unnamed()));
+        let _for_this_call = (PLACE.get() == Place::NONE).then(|| Lease::take().keep());
         self.grow(PLACE.get().bucket as usize);
         f(self.local().expect("the thread has an index and its bucket exists"))
     }
@@ -171,7 +193,7 @@ mod tests {
             (0..(FIRST as u32) << bucket).map(move |offset| Place { bucket, offset })
         });
         for (index, place) in places.enumerate() {
-            assert!(Place::of(index) == place, "index {index}");
+            assert!(Place::of(index) == place && place.index() == index, "index {index}");
         }
     }
 }

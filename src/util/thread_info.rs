@@ -11,12 +11,14 @@ pub struct ThreadInfo {
 
 impl ThreadInfo {
     pub(crate) fn current() -> Self {
-        // `thread::current` panics in the last of a thread's C destructors.
-        let name = panic::catch_unwind(|| thread::current().name().map(Box::from));
-        Self { name: name.ok().flatten(), ..Self::unnamed() }
+        // `thread::current` panics in a thread's C destructors, so it is asked only where that can
+        // be caught, and only for a name that the kernel cannot give.
+        let name = (cfg!(panic = "unwind") && !kernel_has_whole_name())
+            .then(|| panic::catch_unwind(|| thread::current().name().map(Box::from)));
+        Self { name: name.and_then(|name| name.ok()?), ..Self::unnamed() }
     }
 
-    /// For a thread that is known to be exiting, where `std` may have forgotten its name.
+    /// Only the id, which costs no allocation.
     pub(crate) fn unnamed() -> Self {
         #[cfg(target_os = "linux")]
         // SAFETY: `gettid` takes no arguments and cannot fail.
@@ -26,7 +28,7 @@ impl ThreadInfo {
         Self { name: None, id }
     }
 
-    /// Fills in the kernel's name for a thread that Rust did not name.
+    /// Fills in a missing name from the kernel.
     pub(crate) fn with_os_name(mut self) -> Self {
         if let (None, Some(id)) = (&self.name, self.id) {
             let name = std::fs::read_to_string(format!("/proc/self/task/{id}/comm"));
@@ -35,7 +37,7 @@ impl ThreadInfo {
         self
     }
 
-    /// The name that Rust gave the thread, or else the kernel's.
+    /// The thread's name. With `panic = "abort"`, only its first 15 bytes.
     pub fn name(&self) -> Option<&str> {
         self.name.as_deref()
     }
@@ -44,6 +46,18 @@ impl ThreadInfo {
     pub fn id(&self) -> Option<u32> {
         self.id
     }
+}
+
+#[cfg(target_os = "linux")]
+fn kernel_has_whole_name() -> bool {
+    let mut name = [0u8; 16];
+    // SAFETY: the call writes at most 16 bytes.
+    unsafe { libc::prctl(libc::PR_GET_NAME, name.as_mut_ptr()) == 0 && name[14] == 0 }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn kernel_has_whole_name() -> bool {
+    false
 }
 
 impl fmt::Display for ThreadInfo {

@@ -22,7 +22,6 @@ pub(crate) enum Protocol {
     /// Counts nesting, with fences.
     Fenced,
     /// Counts nesting. Writers signal each reader in place of its fences.
-    #[cfg_attr(not(feature = "signal"), expect(dead_code))]
     Signalled,
     /// Announces quiescent states.
     Quiescent,

@@ -1,20 +1,21 @@
 //! Registering a thread with a flavor, and undoing that when the thread exits.
 //!
 //! liburcu neither counts registrations nor notices a thread's exit, so this module asks before it
-//! registers, remembers whether it did, and hooks the exit with a pthread key. Key destructors run
+//! registers, remembers whether it did, and hooks the exit. The hook runs
 //! after Rust's thread-local ones, which can therefore read, and can own guards.
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::ffi::c_void;
+use std::ptr;
+use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Mutex, OnceLock};
-use std::{io, ptr};
 
 use super::bp_key;
 use super::library::{Library, Protocol, call};
 use super::record::Record;
 use crate::rcu::{ThreadError, ThreadInfo};
+use crate::util::exit_hook::ExitHook;
 use crate::util::failure::{fatal, lock};
 
 /// A thread's state for one flavor. It has no destructor, so it lasts as long as the thread.
@@ -64,12 +65,12 @@ const fn stand_in(protocol: Protocol) -> Record {
 /// Invariant: a thread removes itself before its record goes away.
 pub(super) struct Registry {
     threads: Mutex<BTreeMap<usize, (Record, ThreadInfo)>>,
-    exit_key: OnceLock<libc::pthread_key_t>,
+    exit_hook: ExitHook,
 }
 
 impl Registry {
     pub(super) const fn new() -> Self {
-        Self { threads: Mutex::new(BTreeMap::new()), exit_key: OnceLock::new() }
+        Self { threads: Mutex::new(BTreeMap::new()), exit_hook: ExitHook::new(on_exit) }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -117,8 +118,7 @@ impl Library {
         if cfg!(urcu_inline) && fences_as_compiled {
             local.fast.set(record);
         }
-        let thread =
-            if local.exiting.get() { ThreadInfo::unnamed() } else { ThreadInfo::current() };
+        let thread = ThreadInfo::current();
         lock(&self.registry.threads).insert(record.address().addr(), (record, thread));
         record
     }
@@ -166,20 +166,8 @@ impl Library {
     }
 
     fn hook_exit(&'static self) {
-        let check = |status| {
-            if status != 0 {
-                let error = io::Error::from_raw_os_error(status);
-                fatal(format_args!("cannot hook thread exit with a pthread key: {error}"));
-            }
-        };
-        let key = *self.registry.exit_key.get_or_init(|| {
-            let mut key = 0;
-            // SAFETY: `key` is writable, and the key's values are what `on_exit` expects.
-            check(unsafe { libc::pthread_key_create(&mut key, Some(on_exit)) });
-            key
-        });
-        // SAFETY: the key is never deleted.
-        check(unsafe { libc::pthread_setspecific(key, ptr::from_ref(self).cast()) });
+        // SAFETY: `on_exit` expects a `&'static Library`.
+        unsafe { self.registry.exit_hook.arm(ptr::from_ref(self).cast()) }
     }
 }
 
