@@ -192,8 +192,9 @@ fn a_raw_pointer_links_and_unlinks<F: Flavor>() {
     assert_eq!(pointer.compare_exchange(first, second), Err(std::ptr::null_mut()));
     pointer.store(first);
     assert_eq!(pointer.compare_exchange(first, second), Ok(first));
+    let guard = RcuDomain::global().read_lock();
     // SAFETY: the pointee outlives the guard.
-    assert_eq!(unsafe { pointer.read(&RcuDomain::global().read_lock()) }, Some(&2));
+    assert_eq!(unsafe { pointer.read(&guard) }, Some(&2));
     assert_eq!(pointer.swap(first), second);
     assert_eq!(location, first);
 }

@@ -91,7 +91,10 @@ fn an_offline_thread_holds_nothing_up_and_comes_back_after_a_panic() {
     isolated(|| {
         let cell = RcuCell::<_, Qsbr>::new(1);
         let mut thread = domain().register_thread().unwrap();
-        assert_eq!(thread.offline(|| (*cell.load(), cell.replace(2))), (1, 1));
+        thread.offline(|| {
+            assert_eq!(*cell.load(), 1);
+            assert_eq!(cell.replace(2), 1);
+        });
         thread.offline(|| assert!(domain().synchronize_timeout(DEADLINE)));
         assert_panics("offline", || thread.offline(|| panic!("offline")));
         protected_until(thread, |_| (), |thread| thread.quiescent_state());

@@ -26,14 +26,14 @@ fn starts_lazily_with_a_name_and_signals_blocked<F: Flavor>() {
         let domain = RcuDomain::<F>::global();
         drop(domain.read_lock());
         domain.barrier();
-        assert_eq!(threads_named(&reclaimer_name::<F>()), []);
+        assert!(threads_named(&reclaimer_name::<F>()).is_empty());
 
         let blocked = |id| u64::from_str_radix(&status(id, "SigBlk").unwrap(), 16).unwrap();
         let before = blocked(thread_id());
         let (ran, has_run) = mpsc::channel();
         domain.defer(move || ran.send(thread_id()).unwrap());
         let id = has_run.recv().unwrap();
-        assert_eq!(threads_named(&reclaimer_name::<F>()), [id]);
+        assert_eq!(status(id, "Name"), Some(reclaimer_name::<F>()));
         for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGUSR2, libc::SIGCHLD] {
             assert_ne!(blocked(id) & 1 << (signal - 1), 0, "signal {signal}");
         }

@@ -75,7 +75,9 @@ fn a_blocked_deleter_is_reported<F: Flavor>() {
         let domain = RcuDomain::<F>::global();
         let reports = reports(domain);
         let ((started, has_started), (_finish, may_finish)) = (mpsc::channel(), mpsc::channel());
-        domain.defer(move || drop((started.send(thread_id()), may_finish.recv() == Ok(()))));
+        domain.defer(move || {
+            started.send(thread_id()).map(|()| may_finish.recv().unwrap_or(())).unwrap()
+        });
         let report = reports.iter().find(|report| report.in_deleter).unwrap();
         assert_eq!(report.threads[0].id(), has_started.recv().ok());
         assert!(report.to_string().contains("deleter stalled"), "{report}");
