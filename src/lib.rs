@@ -1,6 +1,9 @@
 //! Safe memory reclamation.
 
 pub mod bytewise;
+#[cfg(feature = "capi")]
+pub mod capi;
+pub mod collections;
 pub mod fence;
 pub mod hazard;
 pub mod rcu;

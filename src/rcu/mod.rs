@@ -39,6 +39,8 @@
 //! need no liburcu.
 
 mod boxed;
+#[cfg(urcu)]
+pub mod c;
 mod cell;
 #[cfg(doctest)]
 mod compile_fail;

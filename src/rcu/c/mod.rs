@@ -1,0 +1,1 @@
+//! Sharing threads, pointers and structures with C.
