@@ -1,0 +1,56 @@
+//! What `src/hazard/sys.rs` provides, made of loom's primitives and much smaller numbers.
+
+use std::array;
+
+pub use loom::cell::UnsafeCell;
+pub use loom::sync::{Condvar, Mutex, MutexGuard};
+
+pub(crate) use crate::asymmetric as fence;
+use crate::asymmetric::{THREADS, thread_index};
+pub use crate::weaken::{AtomicBool, AtomicIsize, AtomicPtr, AtomicUsize};
+
+pub const DEFAULT_THRESHOLD: usize = 100;
+pub const BUFFER_CAPACITY: usize = 2;
+pub const FIRST_SLOTS: usize = 1;
+
+macro_rules! const_fn {
+    ($($item:tt)*) => { $($item)* };
+}
+pub(crate) use const_fn;
+
+macro_rules! model_thread_local {
+    ($(#[$meta:meta])* static $name:ident: $type:ty = const { $value:expr };) => {
+        loom::thread_local! { $(#[$meta])* static $name: $type = $value; }
+    };
+}
+pub(crate) use model_thread_local as thread_local;
+
+/// Lets a panic through, because that is how a model reports a fault.
+pub fn contain(deleter: impl FnOnce()) -> bool {
+    deleter();
+    true
+}
+
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap()
+}
+
+pub struct PerThread<T>([T; THREADS]);
+
+impl<T: Default> PerThread<T> {
+    pub fn new() -> Self {
+        Self(array::from_fn(|_| T::default()))
+    }
+
+    pub fn with<'a, R>(&'a self, f: impl FnOnce(&'a T) -> R) -> R {
+        f(&self.0[thread_index()])
+    }
+
+    pub fn local(&self) -> Option<&T> {
+        Some(&self.0[thread_index()])
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &T> {
+        self.0.iter()
+    }
+}
