@@ -1,7 +1,7 @@
 //! Objects that carry their own bookkeeping, so that retiring them allocates nothing.
 
 use std::fmt;
-use std::panic::RefUnwindSafe;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use super::raw::Link;
 
@@ -23,6 +23,7 @@ impl Default for HazardHead {
     }
 }
 
+impl UnwindSafe for HazardHead {}
 impl RefUnwindSafe for HazardHead {}
 
 impl fmt::Debug for HazardHead {

@@ -1,0 +1,135 @@
+//! The user's allocator, and what must not allocate or leak.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::ptr::NonNull;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+
+use saferecl::hazard::{AllocError, Allocator, HazardCell, HazardDomain, HazardPointer};
+
+use crate::support::{Drops, assert_panics};
+use crate::{Way, node};
+
+thread_local! {
+    static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
+    static BYTES: Cell<isize> = const { Cell::new(0) };
+}
+
+struct PerThreadCounts;
+
+// SAFETY: it forwards to `System`.
+unsafe impl GlobalAlloc for PerThreadCounts {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        BYTES.set(BYTES.get() + layout.size() as isize);
+        // SAFETY: the caller's promise.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, ptr: *mut u8, layout: Layout) {
+        BYTES.set(BYTES.get() - layout.size() as isize);
+        // SAFETY: the caller's promise.
+        unsafe { System.dealloc(ptr, layout) }
+    }
+}
+
+#[global_allocator]
+static GLOBAL: PerThreadCounts = PerThreadCounts;
+
+/// An allocator that grants a set number of requests.
+#[derive(Clone, Default)]
+struct Rationed {
+    grants: Arc<AtomicUsize>,
+    bytes: Arc<AtomicUsize>,
+}
+
+// SAFETY: it forwards to `System`, and the domain never asks for zero bytes.
+unsafe impl Allocator for Rationed {
+    fn allocate(&self, layout: Layout) -> Result<NonNull<[u8]>, AllocError> {
+        assert_ne!(layout.size(), 0);
+        self.grants.fetch_update(SeqCst, SeqCst, |n| n.checked_sub(1)).map_err(|_| AllocError)?;
+        self.bytes.fetch_add(layout.size(), SeqCst);
+        // SAFETY: the size is not zero.
+        let block = NonNull::new(unsafe { System.alloc(layout) }).ok_or(AllocError)?;
+        Ok(NonNull::slice_from_raw_parts(block, layout.size()))
+    }
+
+    unsafe fn deallocate(&self, ptr: NonNull<u8>, layout: Layout) {
+        self.bytes.fetch_sub(layout.size(), SeqCst);
+        // SAFETY: the caller's promise.
+        unsafe { System.dealloc(ptr.as_ptr(), layout) }
+    }
+}
+
+#[test]
+fn a_failure_at_any_request_is_an_error_that_loses_nothing() {
+    for grants in 0..10 {
+        let (allocator, drops) = (Rationed::default(), Drops::new());
+        allocator.grants.store(grants, SeqCst);
+        let domain = HazardDomain::with_allocator(allocator.clone());
+        let cell = HazardCell::new_in(drops.make(0), &domain);
+        let mut pointers: Vec<_> =
+            std::iter::from_fn(|| HazardPointer::try_new_in(&domain).ok()).collect();
+        assert_eq!(pointers.len() as u64, domain.stats().slots, "every slot is used first");
+        assert_eq!(allocator.bytes.load(SeqCst) > 0, !pointers.is_empty());
+        assert_panics("try_new_in", || HazardPointer::new_in(&domain));
+        assert_panics("try_new_in", || cell.load());
+
+        // Reclaiming needs no memory from it, and a freed slot is found again.
+        cell.store(drops.make(1));
+        domain.clean_up();
+        assert_eq!(drops.live(), 1);
+        assert_eq!(pointers.pop().is_some(), grants >= 2);
+        assert_eq!(HazardPointer::try_new_in(&domain).is_ok(), grants >= 2);
+
+        allocator.grants.store(usize::MAX, SeqCst);
+        assert_eq!(HazardPointer::many_in::<20>(&domain).len(), 20);
+        drop((pointers, cell));
+        drop(domain);
+        assert_eq!(allocator.bytes.load(SeqCst), 0);
+    }
+}
+
+#[test]
+fn intrusive_retirement_never_allocates_even_to_scan() {
+    let (domain, drops) = (HazardDomain::new(), Drops::new());
+    domain.set_threshold(10);
+    let nodes: Vec<_> = (0..1000).map(|i| node(drops.make(i))).collect();
+    let mut pointer = HazardPointer::new_in(&domain);
+    pointer.reset_protection_to(nodes[0]);
+    let before = ALLOCATIONS.get();
+    for &node in &nodes {
+        // SAFETY: the node was never linked.
+        unsafe { Way::Intrusive.retire_node(&domain, node) };
+    }
+    domain.clean_up();
+    assert_eq!(ALLOCATIONS.get(), before);
+    assert_eq!(drops.live(), 1);
+}
+
+#[test]
+fn reading_allocates_only_at_first() {
+    let cell = HazardCell::new(1);
+    let read = || *cell.load() + *cell.protect(&mut HazardPointer::new());
+    read();
+    let before = ALLOCATIONS.get();
+    assert_eq!((0..1000).map(|_| read()).sum::<i32>(), 2000);
+    assert_eq!(ALLOCATIONS.get(), before);
+}
+
+#[test]
+fn recycled_memory_is_limited_and_clean_up_returns_it() {
+    let churn = || {
+        let domain = crate::manual_domain();
+        let cell = HazardCell::new_in([0u8; 300], &domain);
+        (0..5000).for_each(|_| cell.store([1; 300]));
+    };
+    churn();
+    HazardDomain::new().clean_up();
+    let before = BYTES.get();
+    churn();
+    assert!(BYTES.get() - before <= 256 << 10);
+    HazardDomain::new().clean_up();
+    assert_eq!(BYTES.get(), before);
+}
