@@ -6,8 +6,12 @@
 //! - `synchronize/`: one grace period, beside an idle and a busy reader.
 //! - `store-barrier/`: one replacement and the wait for its destructor, with no readers.
 //!
-//! Each sample of the first two is a process of its own, so that it starts with a fresh heap and
-//! has its own peak memory. `REPLACE=memb:1000000` runs one such sample, for a profiler.
+//! Each sample is a process of its own. It then has a fresh heap and its own peak memory, and our
+//! `barrier` does not wait for another row's `call_rcu`. `SAMPLE=replace/memb:1000000` runs one
+//! sample, for a profiler.
+//!
+//! `INTERLEAVE=replace/memb,replace/seize` skips criterion, takes turns among the rows that start
+//! with one of those names, and prints their time for each operation.
 
 use std::hint::black_box;
 use std::process::Command;
@@ -32,10 +36,10 @@ use saferecl_compare::{UNROLL, unrolled};
 /// Rounds of reads between a reader's quiescent states.
 const ROUNDS: u64 = 1024 / UNROLL as u64;
 
-/// Times a number of replacements.
-type Replace = fn(u64) -> Duration;
+/// Times a number of operations.
+type Run = fn(u64) -> Duration;
 
-const OURS: &[(&str, Replace)] = &[
+const OURS: &[(&str, Run)] = &[
     ("memb", replace::<Rcu<Memb>>),
     ("qsbr", replace::<Rcu<Qsbr>>),
     ("bp", replace::<Rcu<Bp>>),
@@ -44,7 +48,7 @@ const OURS: &[(&str, Replace)] = &[
     ("hazard", replace::<Hazard>),
 ];
 
-const OTHERS: &[(&str, Replace)] = &[
+const OTHERS: &[(&str, Run)] = &[
     ("call_rcu-memb", replace_in_c::<Memb>),
     ("call_rcu-qsbr", replace_in_c::<Qsbr>),
     ("call_rcu-bp", replace_in_c::<Bp>),
@@ -139,112 +143,184 @@ fn replace_smr<const READ_PREFERRED: bool>(
     beside_reader(|| readers.local_reader(), read, write)
 }
 
-/// Runs the sample that `REPLACE` names, and prints its nanoseconds and peak resident bytes.
-fn run_sample(request: &str) {
-    let (name, count) = request.split_once(':').expect("REPLACE is NAME:COUNT");
-    let (_, replace) = OURS.iter().chain(OTHERS).find(|row| row.0 == name).expect("no such row");
-    let elapsed = replace(count.parse().expect("COUNT is a number"));
+/// Times `operation`, after one call that pays for any first use.
+fn repeat(count: u64, mut operation: impl FnMut()) -> Duration {
+    operation();
+    let start = Instant::now();
+    for _ in 0..count {
+        operation();
+    }
+    start.elapsed()
+}
+
+/// Times `synchronize` on an unregistered thread, beside a reader of flavor `F`.
+fn grace_periods<F: SharedDomain, const BUSY: bool>(count: u64, synchronize: fn()) -> Duration {
+    let cell = &Rcu::<F>::cell(0);
+    // An idle QSBR reader is offline, which is as good as absent.
+    let attach = || (BUSY || !F::NEEDS_QUIESCENT_STATES).then(Rcu::<F>::reader);
+    let read = |reader: &mut Option<Rcu<F>>| match reader {
+        Some(reader) if BUSY => read_batch(reader, cell),
+        _ => thread::sleep(Duration::from_millis(1)),
+    };
+    beside_reader(attach, read, || repeat(count, synchronize))
+}
+
+fn synchronize<F: SharedDomain, const BUSY: bool>(count: u64) -> Duration {
+    grace_periods::<F, BUSY>(count, || F::domain().synchronize())
+}
+
+fn synchronize_in_c<F: SharedDomain + CFlavor, const BUSY: bool>(count: u64) -> Duration {
+    // SAFETY: the calling thread never reads.
+    grace_periods::<F, BUSY>(count, || unsafe { InlinedC::<F>::synchronize() })
+}
+
+const fn synchronize_rows<const BUSY: bool>() -> [(&'static str, Run); 9] {
+    [
+        ("memb", synchronize::<Memb, BUSY>),
+        ("c-memb", synchronize_in_c::<Memb, BUSY>),
+        ("qsbr", synchronize::<Qsbr, BUSY>),
+        ("c-qsbr", synchronize_in_c::<Qsbr, BUSY>),
+        ("bp", synchronize::<Bp, BUSY>),
+        ("c-bp", synchronize_in_c::<Bp, BUSY>),
+        ("mb", synchronize::<Mb, BUSY>),
+        ("c-mb", synchronize_in_c::<Mb, BUSY>),
+        ("srcu", synchronize::<Srcu, BUSY>),
+    ]
+}
+
+fn store_barrier<S: Scheme>(count: u64) -> Duration {
+    let (cell, writer) = (S::cell(0u64), &mut S::Writer::default());
+    repeat(count, || {
+        S::store(writer, &cell, 1);
+        S::flush(writer);
+    })
+}
+
+const STORE_BARRIER: &[(&str, Run)] = &[
+    ("memb", store_barrier::<Rcu<Memb>>),
+    ("qsbr", store_barrier::<Rcu<Qsbr>>),
+    ("bp", store_barrier::<Rcu<Bp>>),
+    ("mb", store_barrier::<Rcu<Mb>>),
+    ("srcu", store_barrier::<Rcu<Srcu>>),
+    ("hazard", store_barrier::<Hazard>),
+    ("call_rcu-memb", store_barrier::<InlinedC<Memb>>),
+    ("call_rcu-qsbr", store_barrier::<InlinedC<Qsbr>>),
+    ("call_rcu-bp", store_barrier::<InlinedC<Bp>>),
+    ("call_rcu-mb", store_barrier::<InlinedC<Mb>>),
+];
+
+struct Row {
+    group: &'static str,
+    name: &'static str,
+    run: Run,
+    /// The operations in a sample, where that is part of what is measured.
+    count: Option<u64>,
+}
+
+impl Row {
+    fn all() -> Vec<Self> {
+        let groups: [(_, &[_], _); 6] = [
+            ("replace", OURS, Some(1_000_000)),
+            ("replace", OTHERS, Some(1_000_000)),
+            ("replace-10m", OURS, Some(10_000_000)),
+            ("synchronize/idle-reader", &synchronize_rows::<false>(), None),
+            ("synchronize/busy-reader", &synchronize_rows::<true>(), None),
+            ("store-barrier", STORE_BARRIER, None),
+        ];
+        let rows = groups.iter().flat_map(|&(group, rows, count)| {
+            rows.iter().map(move |&(name, run)| Self { group, name, run, count })
+        });
+        rows.collect()
+    }
+
+    fn id(&self) -> String {
+        format!("{}/{}", self.group, self.name)
+    }
+
+    /// The time for `count` operations in a child process, and its peak resident bytes.
+    fn sample(&self, count: u64) -> (Duration, u64) {
+        let mut command = Command::new(env::current_exe().unwrap());
+        let output = command.env("SAMPLE", format!("{}:{count}", self.id())).output().unwrap();
+        assert!(output.status.success(), "{}: {output:?}", self.id());
+        let output = String::from_utf8(output.stdout).unwrap();
+        let (nanos, peak) = output.trim().split_once(' ').unwrap();
+        (Duration::from_nanos(nanos.parse().unwrap()), peak.parse().unwrap())
+    }
+}
+
+/// The child's side of [`Row::sample`].
+fn run_sample(rows: &[Row], request: &str) {
+    let (id, count) = request.split_once(':').expect("SAMPLE is ROW:COUNT");
+    let row = rows.iter().find(|row| row.id() == id).expect("SAMPLE names a row");
+    let elapsed = (row.run)(count.parse().expect("COUNT is a number"));
     println!("{} {}", elapsed.as_nanos(), proc_bytes("/proc/self/status", "VmHWM").unwrap());
 }
 
-fn sample_in_child(name: &str, count: u64) -> (Duration, u64) {
-    let mut command = Command::new(env::current_exe().unwrap());
-    let output = command.env("REPLACE", format!("{name}:{count}")).output().unwrap();
-    assert!(output.status.success(), "{name}: {}", String::from_utf8_lossy(&output.stderr));
-    let output = String::from_utf8(output.stdout).unwrap();
-    let (nanos, peak) = output.trim().split_once(' ').unwrap();
-    (Duration::from_nanos(nanos.parse().unwrap()), peak.parse().unwrap())
+fn median(mut values: Vec<u64>) -> Option<u64> {
+    values.sort_unstable();
+    values.get(values.len() / 2).copied()
 }
 
-fn replacements(criterion: &mut Criterion, group: &str, rows: &[(&str, Replace)], count: u64) {
-    // `cargo test` only checks that each row runs.
-    let count = if env::args().any(|arg| arg == "--bench") { count } else { count / 1000 };
-    let mut group = criterion.benchmark_group(group);
-    group.sampling_mode(SamplingMode::Flat).sample_size(10).throughput(Throughput::Elements(count));
-    for &(name, _) in rows {
-        let mut peaks = Vec::new();
-        group.bench_function(name, |bencher| {
-            bencher.iter_custom(|samples| {
-                let samples = (0..samples).map(|_| sample_in_child(name, count));
-                samples.inspect(|sample| peaks.push(sample.1)).map(|sample| sample.0).sum()
-            });
-        });
-        peaks.sort_unstable();
-        if let Some(&median) = peaks.get(peaks.len() / 2) {
-            println!("{:24}peak memory: {} (median)\n", "", ByteSize(median));
+fn interleave(mut rows: Vec<Row>, prefixes: &str) {
+    const TURNS: usize = 9;
+    const PILOT: u64 = 10;
+    rows.retain(|row| prefixes.split(',').any(|prefix| row.id().starts_with(prefix)));
+    assert!(!rows.is_empty(), "no row starts with {prefixes}");
+    // About 30 milliseconds a turn, unless the count is fixed.
+    let fit =
+        |row: &Row| (3e7 * PILOT as f64 / row.sample(PILOT).0.as_nanos() as f64).ceil() as u64;
+    let counts: Vec<_> = rows.iter().map(|row| row.count.unwrap_or_else(|| fit(row))).collect();
+    let mut samples = vec![(Vec::new(), Vec::new()); rows.len()];
+    for _ in 0..TURNS {
+        for ((row, &count), (times, peaks)) in rows.iter().zip(&counts).zip(&mut samples) {
+            let (elapsed, peak) = row.sample(count);
+            times.push(elapsed.as_nanos() as u64 / count);
+            peaks.push(peak);
         }
     }
-}
-
-/// Times `S`'s `synchronize` while a reader of `R`, which is the same flavor, is registered.
-fn synchronize<S: Scheme, R: Scheme>(criterion: &mut Criterion, name: &str) {
-    let cell = &R::cell(0);
-    for (state, busy) in [("idle-reader", false), ("busy-reader", true)] {
-        // An idle QSBR reader is offline, which is as good as absent.
-        let attach = || (busy || !R::QUIESCENT_STATES).then(R::reader);
-        let read = |reader: &mut Option<R>| match reader {
-            Some(reader) if busy => read_batch(reader, cell),
-            _ => thread::sleep(Duration::from_millis(1)),
-        };
-        criterion.bench_function(&format!("synchronize/{state}/{name}"), |bencher| {
-            let synchronize = S::SYNCHRONIZE.expect("the scheme has grace periods");
-            let time = || {
-                let mut writer = S::Writer::default();
-                bencher.iter(|| synchronize(&mut writer));
-            };
-            beside_reader(attach, read, time);
-        });
+    println!("{:36} {:>10} {:>10} {:>12}", "", "best ns", "median ns", "peak memory");
+    for (row, (times, peaks)) in rows.iter().zip(samples) {
+        let (best, peak) = (*times.iter().min().unwrap(), ByteSize(median(peaks).unwrap()));
+        println!("{:36} {best:10} {:10} {peak:>12}", row.id(), median(times).unwrap());
     }
 }
 
-fn synchronize_flavor<F: SharedDomain + CFlavor>(criterion: &mut Criterion, name: &str) {
-    synchronize::<Rcu<F>, Rcu<F>>(criterion, name);
-    synchronize::<InlinedC<F>, Rcu<F>>(criterion, &format!("c-{name}"));
-}
-
-fn store_barrier<S: Scheme>(criterion: &mut Criterion, name: &str) {
-    criterion.bench_function(&format!("store-barrier/{name}"), |bencher| {
-        let cell = &S::cell(0u64);
-        let time = |rounds| {
-            let mut writer = S::Writer::default();
-            let start = Instant::now();
-            for value in 0..rounds {
-                S::store(&mut writer, cell, value);
-                S::flush(&mut writer);
-            }
-            start.elapsed()
-        };
-        // A new thread, which no earlier row has registered.
-        bencher.iter_custom(|rounds| {
-            thread::scope(|scope| scope.spawn(|| time(rounds)).join().unwrap())
+fn benchmark(criterion: &mut Criterion, row: &Row) {
+    let mut group = criterion.benchmark_group(row.group);
+    group.sampling_mode(SamplingMode::Flat);
+    let Some(mut count) = row.count else {
+        group.sample_size(20);
+        group.bench_function(row.name, |bencher| bencher.iter_custom(|count| row.sample(count).0));
+        return;
+    };
+    if env::args().all(|arg| arg != "--bench") {
+        // `cargo test` only checks that the row runs.
+        count /= 1000;
+    }
+    let mut peaks = Vec::new();
+    group.sample_size(10).throughput(Throughput::Elements(count));
+    group.bench_function(row.name, |bencher| {
+        bencher.iter_custom(|samples| {
+            let samples = (0..samples).map(|_| row.sample(count));
+            samples.inspect(|sample| peaks.push(sample.1)).map(|sample| sample.0).sum()
         });
     });
+    if let Some(peak) = median(peaks) {
+        println!("{:24}peak memory: {} (median)", "", ByteSize(peak));
+    }
 }
 
 fn main() {
-    if let Ok(request) = env::var("REPLACE") {
-        return run_sample(&request);
+    let rows = Row::all();
+    if let Ok(request) = env::var("SAMPLE") {
+        return run_sample(&rows, &request);
     }
-    let criterion = &mut Criterion::default().configure_from_args();
-    replacements(criterion, "replace", &[OURS, OTHERS].concat(), 1_000_000);
-    replacements(criterion, "replace-10m", OURS, 10_000_000);
-
-    synchronize_flavor::<Memb>(criterion, "memb");
-    synchronize_flavor::<Qsbr>(criterion, "qsbr");
-    synchronize_flavor::<Bp>(criterion, "bp");
-    synchronize_flavor::<Mb>(criterion, "mb");
-    synchronize::<Rcu<Srcu>, Rcu<Srcu>>(criterion, "srcu");
-
-    store_barrier::<Rcu<Memb>>(criterion, "memb");
-    store_barrier::<Rcu<Qsbr>>(criterion, "qsbr");
-    store_barrier::<Rcu<Bp>>(criterion, "bp");
-    store_barrier::<Rcu<Mb>>(criterion, "mb");
-    store_barrier::<Rcu<Srcu>>(criterion, "srcu");
-    store_barrier::<Hazard>(criterion, "hazard");
-    // Last: once a process has used `call_rcu`, our barrier waits for liburcu's as well.
-    store_barrier::<InlinedC<Memb>>(criterion, "call_rcu-memb");
-    store_barrier::<InlinedC<Qsbr>>(criterion, "call_rcu-qsbr");
-    store_barrier::<InlinedC<Bp>>(criterion, "call_rcu-bp");
-    store_barrier::<InlinedC<Mb>>(criterion, "call_rcu-mb");
+    if let Ok(prefixes) = env::var("INTERLEAVE") {
+        return interleave(rows, &prefixes);
+    }
+    let mut criterion = Criterion::default().configure_from_args();
+    for row in &rows {
+        benchmark(&mut criterion, row);
+    }
     criterion.final_summary();
 }

@@ -103,6 +103,16 @@ impl<T, F> Pointer<T, F> {
 pub struct InlinedC<F: CFlavor>(PhantomData<*const F>);
 
 impl<F: CFlavor> InlinedC<F> {
+    /// Waits for a grace period, from any thread.
+    ///
+    /// # Safety
+    ///
+    /// The calling thread is in no read section of this flavor.
+    pub unsafe fn synchronize() {
+        // SAFETY: the caller's promise.
+        unsafe { (F::api().synchronize)() }
+    }
+
     /// Locks, reads `cell` and unlocks, [`UNROLL`](crate::UNROLL) times `rounds` times.
     pub fn read_numbers(&mut self, cell: &Pointer<u64, F>, rounds: u64) {
         // SAFETY: the thread is registered, and `Headed<u64>` is `struct number`.
@@ -138,7 +148,7 @@ impl<F: CFlavor> Scheme for InlinedC<F> {
 
     const QUIESCENT_STATES: bool = F::QUIESCENT_STATES;
     // SAFETY: the exclusive borrow rules out a read section.
-    const SYNCHRONIZE: Option<fn(&mut Self)> = Some(|_| unsafe { (F::api().synchronize)() });
+    const SYNCHRONIZE: Option<fn(&mut Self)> = Some(|_| unsafe { Self::synchronize() });
 
     fn cell<T: Value>(value: T) -> Self::Cell<T> {
         Pointer(AtomicPtr::new(Headed::allocate(value)), PhantomData)
