@@ -1,0 +1,28 @@
+//! Standing back after a lost race, so that the winner keeps the cache line for a while.
+
+use std::hint;
+
+const FIRST_SPINS: u32 = 16;
+const MOST_SPINS: u32 = 128;
+
+pub(in crate::collections) struct Backoff(u32);
+
+impl Backoff {
+    #[inline]
+    pub(in crate::collections) fn new() -> Self {
+        Self(FIRST_SPINS)
+    }
+
+    /// Spins, each time for longer.
+    #[inline]
+    pub(in crate::collections) fn spin(&mut self) {
+        (0..self.0.min(MOST_SPINS)).for_each(|_| hint::spin_loop());
+        self.0 = self.0.saturating_mul(2);
+    }
+
+    /// Whether it has spun for longer than a running thread needs to finish an operation.
+    #[inline]
+    pub(super) fn is_spent(&self) -> bool {
+        self.0 > MOST_SPINS
+    }
+}
