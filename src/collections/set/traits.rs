@@ -1,0 +1,88 @@
+//! The standard traits. Those that read or change a set open sections of their own.
+
+use std::fmt;
+use std::hash::{BuildHasher, Hash};
+
+use super::RcuHashSet;
+use crate::rcu::UrcuFlavor;
+
+impl<T, F, S> Default for RcuHashSet<T, F, S>
+where
+    T: Send + Sync + 'static,
+    F: UrcuFlavor,
+    S: Default,
+{
+    fn default() -> Self {
+        Self::with_hasher(S::default())
+    }
+}
+
+impl<T, F, S> fmt::Debug for RcuHashSet<T, F, S>
+where
+    T: fmt::Debug + Send + Sync + 'static,
+    F: UrcuFlavor,
+{
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_set().entries(self.iter(&self.domain().read_lock())).finish()
+    }
+}
+
+/// Copies what [`iter`](RcuHashSet::iter) gives.
+impl<T, F, S> Clone for RcuHashSet<T, F, S>
+where
+    T: Clone + Hash + Eq + Send + Sync + 'static,
+    F: UrcuFlavor,
+    S: BuildHasher + Clone,
+{
+    fn clone(&self) -> Self {
+        Self { map: self.map.clone() }
+    }
+}
+
+impl<T, F, S> Extend<T> for &RcuHashSet<T, F, S>
+where
+    T: Hash + Eq + Send + Sync + 'static,
+    F: UrcuFlavor,
+    S: BuildHasher,
+{
+    fn extend<I: IntoIterator<Item = T>>(&mut self, values: I) {
+        // A section for each value, since the iterator may block.
+        for value in values {
+            self.insert(value, &self.domain().read_lock());
+        }
+    }
+}
+
+impl<T, F, S> Extend<T> for RcuHashSet<T, F, S>
+where
+    T: Hash + Eq + Send + Sync + 'static,
+    F: UrcuFlavor,
+    S: BuildHasher,
+{
+    fn extend<I: IntoIterator<Item = T>>(&mut self, values: I) {
+        (&*self).extend(values);
+    }
+}
+
+impl<T, F, S> FromIterator<T> for RcuHashSet<T, F, S>
+where
+    T: Hash + Eq + Send + Sync + 'static,
+    F: UrcuFlavor,
+    S: BuildHasher + Default,
+{
+    fn from_iter<I: IntoIterator<Item = T>>(values: I) -> Self {
+        let mut set = Self::default();
+        set.extend(values);
+        set
+    }
+}
+
+impl<T, F, const N: usize> From<[T; N]> for RcuHashSet<T, F>
+where
+    T: Hash + Eq + Send + Sync + 'static,
+    F: UrcuFlavor,
+{
+    fn from(values: [T; N]) -> Self {
+        Self::from_iter(values)
+    }
+}
