@@ -1,0 +1,142 @@
+//! A map can be dropped anywhere, and each value is dropped once.
+
+use std::sync::{Arc, mpsc};
+use std::thread;
+
+use saferecl::collections::RcuHashMap;
+use saferecl::rcu::{RcuDomain, UrcuFlavor};
+
+use crate::support::{Counted, Drops, isolated};
+use crate::{barrier, read_lock};
+
+for_flavors!(
+    inside_a_section_just_after_a_shrink,
+    in_a_deleter,
+    on_an_online_thread,
+    on_a_thread_that_never_read,
+    by_whichever_writer_finishes_last,
+    panicking_destructors_cost_no_other_value,
+    odd_payloads,
+    the_process_exits_with_maps_alive_and_readers_parked,
+);
+
+/// A map with live entries, retired entries and retired buckets.
+fn churned<F: UrcuFlavor>(drops: &Drops) -> RcuHashMap<u64, Counted, F> {
+    let map: RcuHashMap<_, _, F> =
+        (0..2000).chain(0..50).map(|key| (key, drops.make(key))).collect();
+    map.retain(|key, _| *key < 100, &read_lock());
+    assert_eq!(map.capacity(), 512);
+    map
+}
+
+fn all_dropped_by_one_barrier<F: UrcuFlavor>(scenario: impl FnOnce(&Drops)) {
+    isolated(|| {
+        let drops = Drops::new();
+        scenario(&drops);
+        barrier::<F>();
+        assert!(drops.dropped() > 0);
+        assert_eq!(drops.live(), 0);
+    });
+}
+
+fn inside_a_section_just_after_a_shrink<F: UrcuFlavor>() {
+    all_dropped_by_one_barrier::<F>(|drops| {
+        let _guard = read_lock::<F>();
+        drop(churned::<F>(drops));
+    });
+}
+
+fn in_a_deleter<F: UrcuFlavor>() {
+    all_dropped_by_one_barrier::<F>(|drops| {
+        let outer: RcuHashMap<_, _, F> = (0..3).map(|key| (key, churned::<F>(drops))).collect();
+        outer.remove(&0, &read_lock());
+        RcuDomain::<F>::global().defer(|| drop(outer));
+    });
+}
+
+fn on_an_online_thread<F: UrcuFlavor>() {
+    all_dropped_by_one_barrier::<F>(|drops| {
+        let thread = RcuDomain::<F>::global().register_thread().unwrap();
+        let map = churned::<F>(drops);
+        assert_eq!(map.remove(&7, &thread.read_lock()).map(Counted::get), Some(7));
+        drop(map);
+    });
+}
+
+fn on_a_thread_that_never_read<F: UrcuFlavor>() {
+    all_dropped_by_one_barrier::<F>(|drops| {
+        let map = churned::<F>(drops);
+        thread::spawn(|| drop(map)).join().unwrap();
+    });
+}
+
+fn by_whichever_writer_finishes_last<F: UrcuFlavor>() {
+    all_dropped_by_one_barrier::<F>(|drops| {
+        let map = Arc::new(RcuHashMap::<u64, Counted, F>::new());
+        thread::scope(|scope| {
+            for (writer, map) in (0..).zip(vec![map; 3]) {
+                scope.spawn(move || {
+                    (&*map).extend((0..3000).map(|key| (key << writer, drops.make(key))))
+                });
+            }
+        });
+    });
+}
+
+fn panicking_destructors_cost_no_other_value<F: UrcuFlavor>() {
+    struct Fragile(Counted);
+    impl Drop for Fragile {
+        fn drop(&mut self) {
+            assert!(!self.0.get().is_multiple_of(25), "fragile");
+        }
+    }
+    all_dropped_by_one_barrier::<F>(|drops| {
+        let map: RcuHashMap<_, _, F> =
+            (0..100).map(|key| (key, Fragile(drops.make(key)))).collect();
+        map.retain(|key, _| *key < 50, &read_lock());
+    });
+}
+
+fn odd_payloads<F: UrcuFlavor>() {
+    #[repr(align(4096))]
+    struct Aligned(Counted);
+
+    all_dropped_by_one_barrier::<F>(|drops| {
+        let guard = &read_lock::<F>();
+        let empty = RcuHashMap::new();
+        assert_eq!([(); 2].map(|()| empty.insert((), (), guard)), [None, Some(&())]);
+
+        let aligned = RcuHashMap::new();
+        for key in [1u8, 2, 1] {
+            aligned.insert(key, Aligned(drops.make(key.into())), guard);
+            let value = aligned.get(&key, guard).unwrap();
+            assert_eq!((std::ptr::from_ref(value).addr() % 4096, value.0.get()), (0, key.into()));
+        }
+
+        // A debug build copies the value through several frames.
+        let roomy = thread::Builder::new().stack_size(64 << 20);
+        let large = roomy.spawn(|| {
+            let (map, guard) = (RcuHashMap::new(), &read_lock::<F>());
+            map.insert(0, [1u8; 1 << 20], guard);
+            map.insert(0, [2; 1 << 20], guard).map(|old| old[(1 << 20) - 1])
+        });
+        assert_eq!(large.unwrap().join().unwrap(), Some(1));
+    });
+}
+
+fn the_process_exits_with_maps_alive_and_readers_parked<F: UrcuFlavor>() {
+    isolated(|| {
+        let map = &*Box::leak(Box::new(churned::<F>(&Drops::new())));
+        let (parked, wait) = mpsc::channel();
+        thread::spawn(move || {
+            let guard = read_lock();
+            parked.send(map.contains_key(&1, &guard)).unwrap();
+            loop {
+                thread::park();
+            }
+        });
+        assert!(wait.recv().unwrap());
+        map.clear(&read_lock());
+        drop(churned::<F>(&Drops::new()));
+    });
+}

@@ -1,0 +1,66 @@
+//! Borrowed keys, the standard traits and serde.
+
+use std::hash::BuildHasher;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
+use saferecl::collections::{MapIter, RcuHashMap, RcuHashSet, SetIter};
+use saferecl::rcu::read_lock;
+use static_assertions::{assert_impl_all, assert_not_impl_any};
+
+assert_impl_all!(RcuHashMap<String, String>: Send, Sync, Unpin, UnwindSafe, RefUnwindSafe);
+assert_impl_all!(RcuHashSet<String>: Send, Sync, Unpin, UnwindSafe, RefUnwindSafe);
+assert_not_impl_any!(MapIter<'static, u8, u8>: Send, Sync);
+assert_not_impl_any!(SetIter<'static, u8>: Send, Sync);
+
+#[test]
+fn keys_are_borrowed_as_in_std() {
+    let map: RcuHashMap<_, _> = [(String::from("a"), 1)].into();
+    let guard = &read_lock();
+    assert_eq!(map.get_key_value("a", guard), Some((&String::from("a"), &1)));
+    assert_eq!(map.update("a", |one| one + 1, guard), Some(&2));
+    assert_eq!(map.remove("a", guard), Some(&2));
+
+    let set: RcuHashSet<_> = [vec![1u8, 2]].into();
+    assert!(set.contains(&[1u8, 2][..], guard) && set.remove(&[1u8, 2][..], guard));
+}
+
+#[test]
+fn each_map_has_its_own_hash_keys() {
+    let hash = || RcuHashMap::<u8, u8>::default().hasher().hash_one(1);
+    assert_ne!(hash(), hash());
+}
+
+#[test]
+fn debug_shows_the_contents() {
+    let (map, set) = (RcuHashMap::<_, _>::from([(1, 'a')]), RcuHashSet::<_>::from([1]));
+    assert_eq!(format!("{map:?} {set:?}"), "{1: 'a'} {1}");
+    let guard = &read_lock();
+    let iterators = (map.iter(guard), map.keys(guard), map.values(guard), set.iter(guard));
+    assert_eq!(format!("{iterators:?}"), "([(1, 'a')], [1], ['a'], [1])");
+}
+
+#[test]
+fn a_clone_is_independent() {
+    let map: RcuHashMap<_, _> = [(1, 1), (2, 2), (1, 3)].into();
+    let copy = map.clone();
+    let guard = &read_lock();
+    map.clear(guard);
+    assert_eq!((copy.len(), copy.get(&1, guard), map.len()), (2, Some(&3), 0));
+}
+
+#[cfg(feature = "serde")]
+#[test]
+fn serde_uses_the_forms_of_std() {
+    use std::collections::{BTreeMap, BTreeSet};
+
+    use serde_json::{from_str, to_string};
+
+    let map: RcuHashMap<String, u8> = from_str(r#"{"a": 1, "b": 2, "a": 3}"#).unwrap();
+    let copy: BTreeMap<String, u8> = from_str(&to_string(&map).unwrap()).unwrap();
+    assert_eq!(copy, [("a".into(), 3), ("b".into(), 2)].into());
+    assert!(from_str::<RcuHashMap<String, u8>>(r#"{"a": 1, "b": -1}"#).is_err());
+
+    let set: RcuHashSet<u8> = from_str("[2, 1, 2]").unwrap();
+    assert_eq!(from_str::<BTreeSet<u8>>(&to_string(&set).unwrap()).unwrap(), [1, 2].into());
+    assert_eq!(set.len(), 2);
+}
