@@ -47,13 +47,13 @@ use super::sync::{AtomicU64, AtomicUsize, Held, Lock, PATIENCE, SharedBytes, pau
 /// });
 /// ```
 #[doc(alias = "seqlock_t")]
-// In this order, what a reader touches is contiguous.
+// In this order, what a reader touches is contiguous, and the value is as aligned as the lock.
 #[repr(C)]
 pub struct SeqLock<T> {
-    /// Invariant: only grows, and only under `writer`. It is odd while `value` is being written.
-    sequence: AtomicU64,
     /// Invariant: written only under `writer`, and a valid `T` whenever `sequence` is even.
     value: SharedBytes<T>,
+    /// Invariant: only grows, and only under `writer`. It is odd while `value` is being written.
+    sequence: AtomicU64,
     /// How many readers have run out of patience. Only progress depends on it, so all is Relaxed.
     starving: AtomicUsize,
     writer: Lock,
@@ -66,8 +66,8 @@ impl<T: NoUninit> SeqLock<T> {
     /// Wraps `value`.
     pub const fn new(value: T) -> Self {
         Self {
-            sequence: AtomicU64::new(0),
             value: SharedBytes::new(value),
+            sequence: AtomicU64::new(0),
             starving: AtomicUsize::new(0),
             writer: Lock::new(),
         }

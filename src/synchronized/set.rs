@@ -115,7 +115,7 @@ macro_rules! tuples {
 tuples!(a A b B c C d D e E f F g G h H i I j J k K l L);
 
 /// Takes every lock. All the results are `Some`.
-#[inline]
+#[inline(always)]
 #[track_caller]
 fn lock_all<const N: usize>(locks: [&Lock; N]) -> [Option<Held<'_>>; N] {
     match try_lock_rest(locks, [const { None }; N]) {
@@ -126,7 +126,7 @@ fn lock_all<const N: usize>(locks: [&Lock; N]) -> [Option<Held<'_>>; N] {
 }
 
 /// Fills the gaps in `held`, or else unlocks everything and says which lock is busy.
-#[inline]
+#[inline(always)]
 fn try_lock_rest<'a, const N: usize>(
     locks: [&'a Lock; N],
     mut held: [Option<Held<'a>>; N],
