@@ -71,6 +71,16 @@ impl<T: Send + Sync + 'static, F: Flavor> RcuOptionCell<T, F> {
         NonNull::new(self.value.load()).map(|value| unsafe { RcuRef::new(value, guard) })
     }
 
+    /// # Safety
+    ///
+    /// The cell is never empty. Unwrapping `load` would leave its second unlock in the code.
+    #[inline]
+    pub(super) unsafe fn load_unchecked(&self) -> RcuRef<'_, T, F> {
+        let guard = self.domain.read_lock();
+        // SAFETY: as in `load`, and the caller vouches for the pointer.
+        unsafe { RcuRef::new(NonNull::new_unchecked(self.value.load()), guard) }
+    }
+
     /// See [`RcuCell::store`](super::RcuCell::store).
     #[doc(alias = "rcu_assign_pointer")]
     #[inline]

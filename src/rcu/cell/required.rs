@@ -60,7 +60,7 @@ impl<T: Send + Sync + 'static, F: Flavor> RcuCell<T, F> {
     #[inline]
     pub fn load(&self) -> RcuRef<'_, T, F> {
         // SAFETY: by the type's invariant there is a value.
-        unsafe { self.inner.load().unwrap_unchecked() }
+        unsafe { self.inner.load_unchecked() }
     }
 
     /// Publishes `value` and [retires](RcuDomain::defer) the old one. Any thread may call it,

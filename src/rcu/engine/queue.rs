@@ -9,6 +9,9 @@ use std::sync::atomic::{AtomicPtr, AtomicU64};
 use super::Task;
 use super::chunk::{CHUNK, Chunk, Pool, SpentChunk};
 
+/// How many stores ahead kept memory is fetched from the caches of its former readers.
+const LOOKAHEAD: u64 = 3;
+
 /// A list of chunks with one producer and one consumer at a time. Positions count tasks from the
 /// queue's creation.
 ///
@@ -34,6 +37,7 @@ unsafe impl Sync for Queue {}
 
 impl Queue {
     /// How many tasks were ever appended.
+    #[inline]
     pub(super) fn pushed(&self) -> u64 {
         self.tail.load(Relaxed)
     }
@@ -83,8 +87,15 @@ impl Queue {
         if tail.is_multiple_of(CHUNK) {
             return None;
         }
-        // SAFETY: `tail_chunk` holds `tail` too, whose slot is spent and the producer's.
-        unsafe { (*(*self.tail_chunk.get()).slot(tail)).take_memory(layout) }
+        // SAFETY: `tail_chunk` holds `tail` too, so its slots from there on are spent and the
+        // producer's.
+        unsafe {
+            let chunk = &*self.tail_chunk.get();
+            if tail % CHUNK + LOOKAHEAD < CHUNK {
+                (*chunk.slot(tail + LOOKAHEAD)).prefetch_memory();
+            }
+            (*chunk.slot(tail)).take_memory(layout)
+        }
     }
 
     /// # Safety

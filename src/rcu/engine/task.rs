@@ -101,6 +101,19 @@ impl Task {
         finished
     }
 
+    /// Hints that the memory which the task keeps, if any, is about to be written.
+    #[inline]
+    pub(super) fn prefetch_memory(&self) {
+        #[cfg(target_arch = "x86_64")]
+        if self.kind.memory.is_some() {
+            // SAFETY: the kind says that the payload is a pointer, and a prefetch has no effect.
+            unsafe {
+                let memory = self.payload.as_ptr().cast::<*const u8>().read();
+                std::arch::asm!("prefetchw [{}]", in(reg) memory, options(nostack, preserves_flags, readonly));
+            }
+        }
+    }
+
     /// # Safety
     ///
     /// The task is spent.

@@ -39,13 +39,14 @@ impl<L: Linked> Counted<L> {
             record.counter().store(L::global_state().counter().load(Relaxed), Relaxed);
             // Either the writer sees this section, or the section sees what the writer unlinked.
             reader_fence(fenced);
-        } else if counter & NESTING < MOST_NESTING {
-            cold();
-            record.counter().store(counter + 1, Relaxed);
-        } else {
-            return false;
+            return true;
         }
-        true
+        cold();
+        let room = counter & NESTING < MOST_NESTING;
+        if room {
+            record.counter().store(counter + 1, Relaxed);
+        }
+        room
     }
 
     #[inline]

@@ -1,37 +1,70 @@
 //! The reader protocol of an independent domain.
 //!
-//! A section adds one to an `opened` count and later one to a `closed` count, each on whatever
-//! thread it is on, so every count has one writer and needs no locked instruction. No section of a
-//! phase is open when the sums over all threads agree. New sections use the other phase, so that a
-//! stream of them cannot keep the sums apart.
+//! Every word has one writer at a time, so no locked instruction is needed, although a section may
+//! end on another thread than it began on:
+//!
+//! - A thread's first section takes its `flag`, which whoever ends the section clears. This is the
+//!   fast way: unlike a count, a flag does not wait for its previous value.
+//! - Any further one adds to an `opened` count, and later to the `closed` count of the thread that
+//!   ends it. None is open when the sums over all threads agree.
+//!
+//! Each section belongs to one of two phases. A grace period waits for the phase that new sections
+//! do not use, so that a stream of them cannot starve it.
 
 use super::sync::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use super::sync::{AtomicU64, AtomicUsize, heavy, light};
 
-/// One thread's counts, by phase. They are compared modulo 2⁶⁴, so they may wrap.
+/// A flag holds `TAKEN | phase`, or zero.
+const TAKEN: usize = 2;
+
+/// One thread's sections. The counts are by phase, and compared modulo 2⁶⁴, so they may wrap.
 #[derive(Default)]
 pub(super) struct Counts {
+    flag: AtomicUsize,
     pub(super) opened: [AtomicU64; 2],
     pub(super) closed: [AtomicU64; 2],
 }
 
 impl Counts {
-    /// Opens a section. Only the thread that owns these counts may call it.
+    /// Opens a section if the flag is free. Only the thread that owns these counts may call it.
     #[inline]
-    pub(super) fn open(&self, phase: usize) {
-        let opened = &self.opened[phase & 1];
-        opened.store(opened.load(Relaxed).wrapping_add(1), Relaxed);
-        // Pairs with the heavy fence in `Phase::wait_for_readers`: either it sees the count, or the
-        // section sees all that was unlinked before it.
-        light(SeqCst);
+    pub(super) fn take_flag(&self, phase: &Phase) -> bool {
+        // Acquire here and Release below pass `clear_flag` on to a `drained` that misses its zero.
+        let free = self.flag.load(Acquire) == 0;
+        if free {
+            self.flag.store(phase.0.load(Relaxed) | TAKEN, Release);
+            // Pairs with the heavy fence in `Phase::wait_for_readers`: either it sees the flag, or
+            // the section sees all that was unlinked before it.
+            light(SeqCst);
+        }
+        free
     }
 
-    /// Closes a section from any thread. Only the thread that owns these counts may call it.
+    /// Closes the section that took the flag, from any thread.
     #[inline]
+    pub(super) fn clear_flag(&self) {
+        // Release: pairs with `is_flagged`. The section's reads come before.
+        self.flag.store(0, Release);
+    }
+
+    pub(super) fn is_flagged(&self, phase: usize) -> bool {
+        // Acquire: pairs with both stores.
+        self.flag.load(Acquire) == TAKEN | phase
+    }
+
+    /// Opens a section and returns its phase. Only the thread that owns these counts may call it.
+    pub(super) fn open(&self, phase: &Phase) -> usize {
+        let phase = phase.current();
+        self.opened[phase].store(self.opened[phase].load(Relaxed).wrapping_add(1), Relaxed);
+        // Pairs with the heavy fence, as in `take_flag`.
+        light(SeqCst);
+        phase
+    }
+
+    /// Closes any thread's `open`. Only the thread that owns these counts may call it.
     pub(super) fn close(&self, phase: usize) {
-        let closed = &self.closed[phase & 1];
         // Release: pairs with `drained`. The section's reads, and its `open`, come before.
-        closed.store(closed.load(Relaxed).wrapping_add(1), Release);
+        self.closed[phase].store(self.closed[phase].load(Relaxed).wrapping_add(1), Release);
     }
 }
 
@@ -44,22 +77,21 @@ where
     // it cannot make up for a section that is still open.
     let closed = threads().fold(0, |sum, t| t.closed[phase].load(Acquire).wrapping_add(sum));
     let opened = threads().fold(0, |sum, t| t.opened[phase].load(Relaxed).wrapping_add(sum));
-    closed == opened
+    closed == opened && !threads().any(|thread| thread.is_flagged(phase))
 }
 
-/// The phase for new sections. It only steers them, so it orders nothing.
+/// The phase for new sections, 0 or 1. It only steers them, so it orders nothing.
 #[derive(Default)]
 pub(super) struct Phase(AtomicUsize);
 
 impl Phase {
-    #[inline]
     pub(super) fn current(&self) -> usize {
         self.0.load(Relaxed)
     }
 
     /// One grace period, for one caller at a time. `wait` returns once a phase has `drained`.
     pub(super) fn wait_for_readers(&self, mut wait: impl FnMut(usize)) {
-        // Pairs with the light fence in `Counts::open`.
+        // Pairs with the light fences in `Counts`.
         heavy(SeqCst);
         let current = self.current();
         // A reader may have read the phase before the last flip, and opened its section since.

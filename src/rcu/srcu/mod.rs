@@ -12,7 +12,6 @@ mod sync {
 
 use std::cell::RefCell;
 use std::mem::ManuallyDrop;
-use std::ptr;
 use std::sync::{Arc, LazyLock};
 
 use self::readers::Readers;
@@ -108,9 +107,9 @@ impl Drop for Owner {
 }
 
 thread_local! {
-    /// The domain and phase of this thread's unscoped sections. It has no destructor, so that it
+    /// The domain and token of this thread's unscoped sections. It has no destructor, so that it
     /// works in other destructors, and frees its memory whenever it is empty.
-    static UNSCOPED: ManuallyDrop<RefCell<Vec<(usize, usize)>>> =
+    static UNSCOPED: ManuallyDrop<RefCell<Vec<(usize, Token)>>> =
         const { ManuallyDrop::new(RefCell::new(Vec::new())) };
 }
 
@@ -128,24 +127,26 @@ unsafe impl RawDomain for Handle {
 
     #[inline]
     fn lock(&self) -> Token {
-        Token(ptr::without_provenance(self.readers.open()))
+        self.readers.lock()
     }
 
     #[inline]
     unsafe fn unlock(&self, section: Token) {
-        self.readers.close(section.0.addr());
+        // SAFETY: the caller's contract is the callee's.
+        unsafe { self.readers.unlock(section) }
     }
 
     fn lock_unscoped(&self) {
-        UNSCOPED.with(|sections| sections.borrow_mut().push((self.id(), self.readers.open())));
+        UNSCOPED.with(|sections| sections.borrow_mut().push((self.id(), self.lock())));
     }
 
     unsafe fn unlock_unscoped(&self) {
         UNSCOPED.with(|sections| {
             let mut sections = sections.borrow_mut();
             let latest = sections.iter().rposition(|&(id, _)| id == self.id());
-            let (_, phase) = sections.remove(latest.expect("`unlock` without a `lock`"));
-            self.readers.close(phase);
+            let (_, section) = sections.remove(latest.expect("`unlock` without a `lock`"));
+            // SAFETY: the section was opened on this domain, and is off the list.
+            unsafe { self.unlock(section) };
             if sections.is_empty() {
                 sections.shrink_to_fit();
             }

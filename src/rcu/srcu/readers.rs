@@ -3,8 +3,8 @@
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::thread;
 use std::time::Duration;
+use std::{ptr, thread};
 
 use crossbeam_utils::{Backoff, CachePadded};
 
@@ -13,6 +13,7 @@ use super::counters::{Counts, Phase, drained};
 use crate::fence;
 use crate::rcu::ThreadInfo;
 use crate::rcu::engine::{Backend, Profile};
+use crate::rcu::flavor::Token;
 use crate::util::failure::lock;
 use crate::util::per_thread::{self, PerThread};
 
@@ -54,17 +55,40 @@ impl Readers {
         Self { phase: Phase::default(), slots: PerThread::new(), waiters: CachePadded::default() }
     }
 
-    /// Returns the section's phase.
+    /// Opens a section. Its token is the counts whose flag it took, or else its phase.
     #[inline]
-    pub(super) fn open(&self) -> usize {
-        let phase = self.phase.current();
-        self.slots.with(move |slot| slot.counts.open(phase));
-        phase
+    pub(super) fn lock(&self) -> Token {
+        match self.slots.local() {
+            Some(slot) if slot.counts.take_flag(&self.phase) => {
+                Token(ptr::from_ref(&slot.counts).cast())
+            }
+            _ => Token(ptr::without_provenance(self.open() & 1)),
+        }
     }
 
+    /// # Safety
+    ///
+    /// `section` came from `lock` on these readers, and is not used again.
     #[inline]
-    pub(super) fn close(&self, phase: usize) {
-        self.slots.with(move |slot| slot.counts.close(phase));
+    pub(super) unsafe fn unlock(&self, section: Token) {
+        match section.0.addr() {
+            phase @ (0 | 1) => self.close(phase),
+            // SAFETY: the token points into a slot, which lives as long as `self`.
+            _ => unsafe { (*section.0.cast::<Counts>()).clear_flag() },
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn open(&self) -> usize {
+        self.slots.with(|slot| slot.counts.open(&self.phase))
+    }
+
+    /// The "C" ABI spares callers a landing pad.
+    #[cold]
+    #[inline(never)]
+    extern "C" fn close(&self, phase: usize) {
+        self.slots.with(|slot| slot.counts.close(phase));
     }
 
     /// # Safety
@@ -134,11 +158,12 @@ impl Backend for Readers {
         let phase = self.phase.current() ^ 1;
         let open =
             |slot: &Slot| slot.surplus(phase).wrapping_sub(slot.settled[phase].load(Relaxed));
-        self.threads(|slot| open(slot) as i64 > 0).collect()
+        self.threads(|slot| slot.counts.is_flagged(phase) || open(slot) as i64 > 0).collect()
     }
 
+    /// Every live thread that has a slot, since nothing marks the slots that were used.
     fn registered_threads(&self) -> usize {
-        self.threads(|slot| slot.counts.opened.iter().any(|count| count.load(Relaxed) != 0)).count()
+        self.threads(|_| true).count()
     }
 }
 
