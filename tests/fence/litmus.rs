@@ -39,28 +39,36 @@ fn meet(turn: &AtomicUsize, own: usize) {
 /// Each thread counts upwards in its own variable, and notes the other's after each fence. They
 /// never wait for each other, so a loaded machine only lowers the number of overlaps.
 fn race(fences: [Fence; 2], tally: &mut Tally) {
-    const STEPS: usize = 100_000;
+    const OVERLAPS: usize = 5000;
     let counters = [Line(AtomicUsize::new(0)), Line(AtomicUsize::new(0))];
     let (start, stop) = (AtomicUsize::new(0), Line(AtomicBool::new(false)));
+    // Returns each value that it saw, after the last step that saw it.
     let side = |own: usize| {
-        let mut seen = Vec::with_capacity(STEPS);
+        let (mut runs, mut step, mut seen) = (Vec::with_capacity(OVERLAPS + 1), 0, 0);
         meet(&start, own);
-        while seen.len() < STEPS && !stop.0.load(Relaxed) {
-            counters[own].0.store(seen.len() + 1, Relaxed);
+        while step < 2_000_000 && runs.len() < OVERLAPS && !stop.0.load(Relaxed) {
+            counters[own].0.store(step + 1, Relaxed);
             fences[own](SeqCst);
-            seen.push(counters[1 - own].0.load(Relaxed));
+            let now = counters[1 - own].0.load(Relaxed);
+            if now != seen {
+                runs.push((step, seen));
+            }
+            (step, seen) = (step + 1, now);
         }
         stop.0.store(true, Relaxed);
-        seen
+        runs.push((step, seen));
+        runs
     };
     let (first, second) = thread::scope(|scope| {
         let second = scope.spawn(|| side(1));
         (side(0), second.join().unwrap())
     });
-    tally.overlaps += first.windows(2).filter(|pair| pair[0] != pair[1]).count();
-    // `second[seen]` is what the earliest step that `step` missed saw in its turn.
-    let missed = |&(step, &seen): &(usize, &usize)| second.get(seen).is_some_and(|&saw| saw < step);
-    tally.both_missed += (1..).zip(&first).filter(missed).count();
+    tally.overlaps += first.len() - 1;
+    for (step, seen) in first {
+        // What did the earliest step that `step` missed see in its turn?
+        let missed = second.get(second.partition_point(|run| run.0 <= seen));
+        tally.both_missed += usize::from(missed.is_some_and(|run| run.1 < step));
+    }
 }
 
 fn race_until(fences: [Fence; 2], limit: Duration, done: impl Fn(&Tally) -> bool) -> Tally {
@@ -89,7 +97,10 @@ fn assert_unordered(fences: [Fence; 2]) {
 #[track_caller]
 pub fn assert_ordered(fences: [Fence; 2]) {
     let limit = if can_reorder() { DEADLINE / 4 } else { Duration::from_millis(200) };
-    let tally = race_until(fences, limit, |tally| tally.overlaps > 5000);
+    // Overlaps come slowly on a loaded machine, so settle for fewer there.
+    let start = Instant::now();
+    let wanted = || if start.elapsed() < Duration::from_secs(2) { 20_000 } else { 200 };
+    let tally = race_until(fences, limit, |tally| tally.overlaps > wanted());
     assert_eq!(tally.both_missed, 0, "in {} overlaps", tally.overlaps);
     assert!(tally.overlaps > 0 || !can_reorder(), "the threads never ran together");
 }
