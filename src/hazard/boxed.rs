@@ -10,12 +10,14 @@ use std::ptr::{self, NonNull};
 
 /// Small blocks are whole cache lines. Otherwise filling one would take from readers the line
 /// that holds the current value, which doubles the cost of a store.
-const GRAIN: usize = 64;
+const LINE: usize = 64;
+/// The alignment that `malloc` gives without leaving its fast path.
+const CHEAP_ALIGN: usize = 16;
 const CLASSES: usize = 8;
 /// The most that a thread keeps, in bytes.
-const BUDGET: usize = 256 << 10;
+const BUDGET: usize = 4 << 20;
 
-/// Invariant: `lists[c]` links, through their first words, unused blocks of `class_layout(c)`.
+/// Invariant: `lists[c]` links, through their first words, unused small blocks of class `c`.
 struct Spares {
     lists: [Cell<*mut u8>; CLASSES],
     /// What is left of the budget. Zero unless `RELEASE_AT_EXIT` is going to be dropped.
@@ -45,21 +47,53 @@ impl Drop for ReleaseAtExit {
 
 /// The list that blocks for `T` are kept on, if any.
 const fn class<T>() -> Option<usize> {
-    let class = size_of::<T>().saturating_sub(1) / GRAIN;
-    if class < CLASSES && align_of::<T>() <= GRAIN && !cfg!(sanitized) { Some(class) } else { None }
+    let class = size_of::<T>().saturating_sub(1) / LINE;
+    if class < CLASSES && align_of::<T>() <= LINE && !cfg!(sanitized) { Some(class) } else { None }
 }
 
+/// The allocation around a small block: room to align it, and a byte after it that records how
+/// far in it starts. Asking the allocator for the alignment is several times slower.
 #[inline]
 fn class_layout(class: usize) -> Layout {
-    Layout::from_size_align((class + 1) * GRAIN, GRAIN).expect("a small size and a power of two")
+    let size = (class + 1) * LINE + (LINE - CHEAP_ALIGN) + 1;
+    Layout::from_size_align(size, CHEAP_ALIGN).expect("a small size and a power of two")
 }
 
 #[inline]
-fn layout<T>() -> Layout {
-    match class::<T>() {
-        Some(class) => class_layout(class),
-        None => Layout::from_size_align(size_of::<T>().max(1), align_of::<T>())
-            .expect("the layout of a type, or one aligned byte"),
+fn large_layout<T>() -> Layout {
+    Layout::from_size_align(size_of::<T>().max(1), align_of::<T>())
+        .expect("the layout of a type, or one aligned byte")
+}
+
+/// # Safety
+///
+/// The size is not zero.
+#[inline]
+unsafe fn allocate(layout: Layout) -> *mut u8 {
+    // SAFETY: the caller's promise.
+    let start = unsafe { alloc::alloc(layout) };
+    if start.is_null() { alloc::handle_alloc_error(layout) } else { start }
+}
+
+fn allocate_small(class: usize) -> *mut u8 {
+    // SAFETY: `class_layout` has room for the largest offset, the block and the byte after it.
+    unsafe {
+        let start = allocate(class_layout(class));
+        let offset = start.addr().wrapping_neg() % LINE;
+        let block = start.add(offset);
+        block.add((class + 1) * LINE).write(offset as u8);
+        block
+    }
+}
+
+/// # Safety
+///
+/// `block` came from `allocate_small(class)` and is unused.
+unsafe fn free_small(class: usize, block: *mut u8) {
+    // SAFETY: `allocate_small` left the offset there.
+    unsafe {
+        let offset = block.add((class + 1) * LINE).read();
+        alloc::dealloc(block.sub(offset.into()), class_layout(class));
     }
 }
 
@@ -77,7 +111,7 @@ impl Spares {
     ///
     /// # Safety
     ///
-    /// `block` is an unused allocation of `class_layout(class)`.
+    /// `block` came from `allocate_small(class)` and is unused.
     #[inline]
     unsafe fn push(&self, class: usize, block: *mut u8) -> bool {
         let Some(room) = self.room.get().checked_sub(class_layout(class).size()) else {
@@ -103,8 +137,8 @@ pub(super) fn release_spares() {
     SPARES.with(|spares| {
         for class in 0..CLASSES {
             while let Some(block) = spares.pop(class) {
-                // SAFETY: by the invariant of `Spares` it is an unused block of this layout.
-                unsafe { alloc::dealloc(block.as_ptr(), class_layout(class)) };
+                // SAFETY: by the invariant of `Spares` it is an unused block of this class.
+                unsafe { free_small(class, block.as_ptr()) };
             }
         }
     });
@@ -112,13 +146,16 @@ pub(super) fn release_spares() {
 
 #[inline]
 pub(super) fn new<T>(value: T) -> *mut T {
-    let spare = class::<T>().and_then(|class| SPARES.with(|spares| spares.pop(class)));
-    // SAFETY: `layout` is never of size zero.
-    let block = spare.or_else(|| NonNull::new(unsafe { alloc::alloc(layout::<T>()) }));
-    let block = block.unwrap_or_else(|| alloc::handle_alloc_error(layout::<T>())).cast::<T>();
+    let block = match class::<T>() {
+        Some(class) => SPARES
+            .with(|spares| spares.pop(class))
+            .map_or_else(|| allocate_small(class), NonNull::as_ptr),
+        // SAFETY: `large_layout` is never of size zero.
+        None => unsafe { allocate(large_layout::<T>()) },
+    };
     // SAFETY: the block is unused and fits a `T`.
-    unsafe { block.write(value) };
-    block.as_ptr()
+    unsafe { block.cast::<T>().write(value) };
+    block.cast()
 }
 
 /// An allocation from [`new`] that is freed on drop, even if its value's destructor panics.
@@ -128,11 +165,12 @@ impl<T, const KEEP: bool> Drop for Block<T, KEEP> {
     #[inline]
     fn drop(&mut self) {
         let block = self.0.cast();
-        // SAFETY: the block has this class and layout, and its value is gone.
+        // SAFETY: `new` allocated the block in the same way, and its value is gone.
         unsafe {
-            let keep = |class| SPARES.with(|spares| spares.push(class, block));
-            if !(KEEP && class::<T>().is_some_and(keep)) {
-                alloc::dealloc(block, layout::<T>());
+            match class::<T>() {
+                Some(class) if KEEP && SPARES.with(|spares| spares.push(class, block)) => {}
+                Some(class) => free_small(class, block),
+                None => alloc::dealloc(block, large_layout::<T>()),
             }
         }
     }

@@ -151,8 +151,8 @@ impl HazardDomain {
     /// Fixes the threshold. Lower it for large objects: with 1 (or 0), every retirement scans.
     ///
     /// A scan costs a [heavy fence](crate::fence::heavy) and a read of every hazard pointer. So
-    /// until this is called, the threshold is 2,000 or the number of hazard pointers in use,
-    /// whichever is greater, and at least a sixteenth of [`Stats::slots`].
+    /// until this is called, the threshold is the greatest of 2,000, twice the hazard pointers
+    /// that protected something at the last scan, and a sixteenth of [`Stats::slots`].
     pub fn set_threshold(&self, retirements: usize) {
         self.core.set_threshold(retirements);
     }

@@ -123,13 +123,13 @@ fn recycled_memory_is_limited_and_clean_up_returns_it() {
     let churn = || {
         let domain = crate::manual_domain();
         let cell = HazardCell::new_in([0u8; 300], &domain);
-        (0..5000).for_each(|_| cell.store([1; 300]));
+        (0..20_000).for_each(|_| cell.store([1; 300]));
     };
     churn();
     HazardDomain::new().clean_up();
     let before = BYTES.get();
     churn();
-    assert!(BYTES.get() - before <= 256 << 10);
+    assert!(BYTES.get() - before <= 4 << 20);
     HazardDomain::new().clean_up();
     assert_eq!(BYTES.get(), before);
 }

@@ -60,7 +60,7 @@ fn the_default_threshold_follows_the_hazard_pointers_in_use() {
     let guards: Vec<_> = (0..5000).map(|_| cell.load()).collect();
     cell.store(1);
     domain.clean_up();
-    assert_eq!(domain.threshold(), 5000);
+    assert_eq!(domain.threshold(), 10_000);
     drop(guards);
     domain.clean_up();
     assert_eq!(domain.threshold(), initial.max(domain.stats().slots as usize / 16));

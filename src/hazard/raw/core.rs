@@ -348,7 +348,7 @@ impl Core {
         state.counts.scans += 1;
         if !state.threshold_is_fixed {
             // Enough retirements to pay for reading the slots, however many there are.
-            let fair = hazards.protecting.max(slots / IDLE_SLOTS_PER_OBJECT);
+            let fair = (2 * hazards.protecting).max(slots / IDLE_SLOTS_PER_OBJECT);
             self.change_threshold(state, fair.max(DEFAULT_THRESHOLD));
         }
     }
