@@ -47,8 +47,16 @@ extern "C" fn light_without_membarrier(order: Ordering) {
     }
 }
 
-/// Whether the process uses `membarrier`. Racing callers each try it, and the first answer stands.
-pub(super) fn decide() -> bool {
+/// Whether the process uses `membarrier`, deciding that if nothing has yet.
+#[inline]
+pub(super) fn in_use() -> bool {
+    // Acquire: as in `decide`.
+    STATE.load(Acquire) == ON || decide()
+}
+
+/// Racing callers each try the call, and the first answer stands.
+#[cold]
+extern "C" fn decide() -> bool {
     // Acquire: pairs with the Release below, so that the registration precedes our calls.
     let state = STATE.load(Acquire);
     if state >= ON {

@@ -43,7 +43,7 @@
 mod membarrier;
 
 use std::fmt;
-use std::sync::atomic::{Ordering, fence};
+use std::sync::atomic::{Ordering, compiler_fence, fence};
 
 /// How the fences are implemented. A process chooses once and keeps its choice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -73,9 +73,10 @@ pub fn init() {
 }
 
 /// The back end in use, choosing it if nothing has yet.
+#[inline]
 pub fn backend() -> Backend {
     #[cfg(target_os = "linux")]
-    if membarrier::decide() {
+    if membarrier::in_use() {
         return Backend::Membarrier;
     }
     Backend::Symmetric
@@ -106,9 +107,37 @@ pub fn heavy(order: Ordering) {
     }
     fence(order);
     #[cfg(target_os = "linux")]
-    if costs_an_instruction(order) && membarrier::decide() {
+    if costs_an_instruction(order) && membarrier::in_use() {
         membarrier::interrupt_all_threads();
         fence(order);
+    }
+}
+
+/// A [`light`] fence that remembers the back end, for a loop so short that loading it shows.
+#[derive(Clone, Copy)]
+pub(crate) struct Light {
+    uses_membarrier: bool,
+}
+
+impl Light {
+    /// Chooses the back end if nothing has yet.
+    #[inline]
+    pub(crate) fn new() -> Self {
+        Self { uses_membarrier: backend() == Backend::Membarrier }
+    }
+
+    /// `order` must not be `Relaxed`.
+    #[inline]
+    pub(crate) fn fence(self, order: Ordering) {
+        #[cold]
+        #[inline]
+        fn unlikely() {}
+
+        if !self.uses_membarrier {
+            unlikely();
+            fence(order);
+        }
+        compiler_fence(order);
     }
 }
 

@@ -9,6 +9,7 @@ use std::{fmt, mem};
 use super::guard::Protection;
 use super::handle::{self, out_of_memory};
 use super::{DomainHandle, Global, HazardPointer, HazardRef, boxed, wait};
+use crate::fence::Light;
 
 /// A [`HazardCell`](super::HazardCell) that may be empty. An empty one allocates nothing.
 ///
@@ -77,17 +78,19 @@ impl<T: Send + Sync + 'static, D: DomainHandle> HazardOptionCell<T, D> {
             out_of_memory()
         };
         // SAFETY: `claim` made us the holder, and no allocation is at `usize::MAX`.
-        unsafe { (slot.settle(seen, &self.value, <*mut T>::addr), Protection::new(slot)) }
+        unsafe {
+            (slot.settle(seen, &self.value, Light::new(), <*mut T>::addr), Protection::new(slot))
+        }
     }
 
     /// See [`HazardCell::protect`](super::HazardCell::protect).
     #[inline]
     #[track_caller]
     pub fn protect<'a>(&'a self, pointer: &'a mut HazardPointer<D>) -> Option<&'a T> {
-        let slot = pointer.slot_for(&self.domain);
+        let (slot, light) = pointer.slot_for(&self.domain);
         // SAFETY: we act as the holder, and no allocation is at `usize::MAX`. By the invariant the
         // value then stays alive while both the cell and the pointer are borrowed.
-        unsafe { slot.protect(&self.value, <*mut T>::addr).as_ref() }
+        unsafe { slot.protect(&self.value, light, <*mut T>::addr).as_ref() }
     }
 
     /// See [`HazardCell::store`](super::HazardCell::store).

@@ -8,6 +8,7 @@ use std::{array, fmt, mem};
 use super::handle::{self, out_of_memory};
 use super::raw::Slot;
 use super::{AllocError, DomainHandle, Global, HazardDomain};
+use crate::fence::Light;
 
 /// Protects one object at a time from being reclaimed by its domain.
 ///
@@ -39,7 +40,7 @@ use super::{AllocError, DomainHandle, Global, HazardDomain};
 #[doc(alias = "hazard_pointer", alias = "hazptr_holder")]
 pub struct HazardPointer<D = Global> {
     /// Invariant: we are the holder of the slot, which belongs to the domain and lives as long.
-    held: Option<(NonNull<Slot>, D)>,
+    held: Option<(NonNull<Slot>, Light, D)>,
 }
 
 // SAFETY: a slot's holder may be on any thread.
@@ -112,7 +113,7 @@ impl<D: DomainHandle> HazardPointer<D> {
     fn claim(domain: D, nth: usize) -> Result<Self, AllocError> {
         // SAFETY: the address is zero.
         let slot = NonNull::from(unsafe { handle::claim(&domain, 0, nth) }?);
-        Ok(Self { held: Some((slot, domain)) })
+        Ok(Self { held: Some((slot, Light::new(), domain)) })
     }
 
     /// Whether this owns no hazard pointer, which is not the same as protecting nothing.
@@ -122,7 +123,7 @@ impl<D: DomainHandle> HazardPointer<D> {
 
     /// The domain, unless this is empty.
     pub fn domain(&self) -> Option<&D> {
-        self.held.as_ref().map(|(_, domain)| domain)
+        self.held.as_ref().map(|(.., domain)| domain)
     }
 
     /// Loads `source` with `Acquire` ordering and protects the result.
@@ -141,8 +142,9 @@ impl<D: DomainHandle> HazardPointer<D> {
     #[inline]
     #[track_caller]
     pub fn protect_tagged<T>(&mut self, source: &AtomicPtr<T>, tag_mask: usize) -> *mut T {
+        let (slot, light) = self.slot();
         // SAFETY: we are the holder, and `address` avoids `usize::MAX`.
-        unsafe { self.slot().protect(source, move |ptr| address(ptr, tag_mask)) }
+        unsafe { slot.protect(source, light, move |ptr| address(ptr, tag_mask)) }
     }
 
     /// Makes one attempt to protect `expected`, which succeeds if `source` still holds it.
@@ -177,9 +179,10 @@ impl<D: DomainHandle> HazardPointer<D> {
         source: &AtomicPtr<T>,
         tag_mask: usize,
     ) -> Result<*mut T, *mut T> {
+        let (slot, light) = self.slot();
         // SAFETY: we are the holder, and `address` avoids `usize::MAX`.
-        unsafe { self.slot().set(address(expected, tag_mask)) };
-        let current = Slot::confirm(source);
+        unsafe { slot.set(address(expected, tag_mask)) };
+        let current = Slot::confirm(source, light);
         if current == expected {
             return Ok(current);
         }
@@ -192,7 +195,7 @@ impl<D: DomainHandle> HazardPointer<D> {
     #[track_caller]
     pub fn reset_protection(&mut self) {
         // SAFETY: we are the holder.
-        unsafe { self.slot().set(0) }
+        unsafe { self.slot().0.set(0) }
     }
 
     /// Protects `ptr` without checking any source, or nothing if it is null.
@@ -206,7 +209,7 @@ impl<D: DomainHandle> HazardPointer<D> {
     #[track_caller]
     pub fn reset_protection_to<T>(&mut self, ptr: *const T) {
         // SAFETY: we are the holder, and `address` avoids `usize::MAX`.
-        unsafe { self.slot().set(address(ptr, 0)) }
+        unsafe { self.slot().0.set(address(ptr, 0)) }
     }
 
     /// Exchanges two hazard pointers. Each object that was protected stays protected.
@@ -217,16 +220,16 @@ impl<D: DomainHandle> HazardPointer<D> {
 
     #[inline]
     #[track_caller]
-    fn slot(&mut self) -> &Slot {
-        let Some((slot, _)) = &self.held else { is_empty() };
+    fn slot(&mut self) -> (&Slot, Light) {
+        let Some((slot, light, _)) = &self.held else { is_empty() };
         // SAFETY: by the invariant it lives as long as the domain, which we keep alive.
-        unsafe { slot.as_ref() }
+        (unsafe { slot.as_ref() }, *light)
     }
 
     /// The slot, for a cell of `domain` to use as its holder.
     #[inline]
     #[track_caller]
-    pub(super) fn slot_for(&mut self, domain: &HazardDomain) -> &Slot {
+    pub(super) fn slot_for(&mut self, domain: &HazardDomain) -> (&Slot, Light) {
         if self.domain().is_some_and(|own| !ptr::eq(&**own, domain)) {
             wrong_domain();
         }
@@ -258,7 +261,7 @@ fn wrong_domain() -> ! {
 impl<D> Drop for HazardPointer<D> {
     #[inline]
     fn drop(&mut self) {
-        if let Some((slot, _)) = &self.held {
+        if let Some((slot, ..)) = &self.held {
             // SAFETY: by the invariant we hold the slot, and the domain is still alive.
             unsafe { slot.as_ref().free() }
         }
@@ -276,7 +279,7 @@ impl Default for HazardPointer {
 impl<D> fmt::Debug for HazardPointer<D> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         // SAFETY: by the invariant the slot is live.
-        match self.held.as_ref().and_then(|(slot, _)| unsafe { slot.as_ref() }.protected()) {
+        match self.held.as_ref().and_then(|(slot, ..)| unsafe { slot.as_ref() }.protected()) {
             Some(address) => write!(f, "HazardPointer({address:#x})"),
             None => f.write_str("HazardPointer(empty)"),
         }

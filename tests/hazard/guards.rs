@@ -16,7 +16,8 @@ assert_not_impl_any!(HazardRef<'static, Cell<u8>>: Send, Sync);
 assert_impl_all!(HazardPointer<Arc<HazardDomain>>: Send, Sync, Unpin, UnwindSafe, RefUnwindSafe);
 assert_impl_all!(HazardCell<u8, &'static HazardDomain>: Send, Sync, UnwindSafe, RefUnwindSafe);
 assert_impl_all!(HazardHead: Send, Sync, UnwindSafe, RefUnwindSafe);
-assert_eq_size!(usize, HazardCell<u8>, HazardOptionCell<u8>, HazardPointer);
+assert_eq_size!(usize, HazardCell<u8>, HazardOptionCell<u8>);
+assert_eq_size!([usize; 2], HazardRef<u8>, HazardPointer);
 assert_eq_size!([usize; 3], HazardHead);
 
 #[test]

@@ -65,6 +65,21 @@ pub fn light(order: Ordering) {
     }
 }
 
+/// The form of [`light`] that remembers the back end.
+#[derive(Clone, Copy)]
+pub struct Light;
+
+impl Light {
+    pub fn new() -> Self {
+        Self
+    }
+
+    #[track_caller]
+    pub fn fence(self, order: Ordering) {
+        light(order);
+    }
+}
+
 /// A heavy fence. Weakened, it is still an ordinary `SeqCst` fence and a light one.
 #[track_caller]
 pub fn heavy(order: Ordering) {

@@ -4,7 +4,8 @@ use std::cell::Cell;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
-use super::sys::{AtomicBool, AtomicPtr, AtomicUsize, const_fn, fence};
+use super::sys::fence::Light;
+use super::sys::{AtomicBool, AtomicPtr, AtomicUsize, const_fn};
 
 /// Marks a slot that nobody holds. No object with a size has this address.
 const FREE: usize = usize::MAX;
@@ -120,9 +121,9 @@ impl Slot {
     /// the result has that address, it is protected. Only the result has the right provenance,
     /// since the object first seen may have been freed and its address reused.
     #[inline]
-    pub(crate) fn confirm<T>(source: &AtomicPtr<T>) -> *mut T {
+    pub(crate) fn confirm<T>(source: &AtomicPtr<T>, light: Light) -> *mut T {
         // Pairs with the heavy fences of `Core`.
-        fence::light(SeqCst);
+        light.fence(SeqCst);
         // Acquire: pairs with the store that linked the object, to see it initialized.
         source.load(Acquire)
     }
@@ -136,13 +137,14 @@ impl Slot {
     pub(crate) unsafe fn protect<T>(
         &self,
         source: &AtomicPtr<T>,
+        light: Light,
         address: impl Fn(*mut T) -> usize,
     ) -> *mut T {
         let seen = source.load(Relaxed);
         // SAFETY: the caller's promises are those of both calls.
         unsafe {
             self.set(address(seen));
-            self.settle(seen, source, address)
+            self.settle(seen, source, light, address)
         }
     }
 
@@ -156,9 +158,10 @@ impl Slot {
         &self,
         seen: *mut T,
         source: &AtomicPtr<T>,
+        light: Light,
         address: impl Fn(*mut T) -> usize,
     ) -> *mut T {
-        let current = Self::confirm(source);
+        let current = Self::confirm(source, light);
         // SAFETY: the caller's promise.
         if current == seen { current } else { unsafe { self.retry(current, source, address) } }
     }
@@ -174,7 +177,7 @@ impl Slot {
         loop {
             // SAFETY: the promises made to `settle` are those of `set`.
             unsafe { self.set(address(seen)) };
-            let current = Self::confirm(source);
+            let current = Self::confirm(source, Light::new());
             if current == seen {
                 return current;
             }

@@ -9,7 +9,7 @@ use loom::thread::JoinHandle;
 
 use super::raw::{Core, Link, Slot};
 use super::sys::AtomicPtr;
-use crate::asymmetric::{self, spawn};
+use crate::asymmetric::{self, Light, spawn};
 
 pub struct Object {
     /// Loom reports any access that is not ordered with a write.
@@ -108,7 +108,7 @@ impl World {
     /// Protects and reads the current object, as the holder of `slot`.
     pub fn read(&self, slot: &Slot) {
         // SAFETY: the models give each slot one holder, and objects outlive their threads.
-        unsafe { (*slot.protect(&self.source, <*mut Object>::addr)).read() }
+        unsafe { (*slot.protect(&self.source, Light, <*mut Object>::addr)).read() }
     }
 
     /// Ends the caller's hold on `slot`.
