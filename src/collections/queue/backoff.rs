@@ -16,7 +16,12 @@ impl Backoff {
     /// Spins, each time for longer.
     #[inline]
     pub(in crate::collections) fn spin(&mut self) {
-        (0..self.0.min(MOST_SPINS)).for_each(|_| hint::spin_loop());
+        #[cold]
+        #[inline(never)]
+        fn pause(spins: u32) {
+            (0..spins).for_each(|_| hint::spin_loop());
+        }
+        pause(self.0.min(MOST_SPINS));
         self.0 = self.0.saturating_mul(2);
     }
 

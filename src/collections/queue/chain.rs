@@ -1,11 +1,12 @@
 //! The linked list of segments behind a queue.
 
+use std::alloc;
 use std::marker::PhantomData;
 use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::segment::{Header, Miss, Segment};
-use super::sys::{AtomicPtr, const_fn, hazard_pointer, retire};
+use super::sys::{AtomicPtr, Class, Role, const_fn};
 
 /// Invariant: the chain owns the segments from `head` on. `head` never passes `tail`, and the
 /// thread that moves `head` off a segment retires it. Both are null until the first push, which
@@ -19,6 +20,8 @@ pub(super) struct Chain<T> {
 }
 
 impl<T> Chain<T> {
+    const CLASS: Class = Class::of(Segment::<T>::LARGEST);
+
     const_fn! {
         pub(super) fn new() -> Self {
             Self {
@@ -29,9 +32,29 @@ impl<T> Chain<T> {
         }
     }
 
+    /// # Safety
+    ///
+    /// The result is not used once the thread has allocated, freed, or called this again.
     #[inline]
-    pub(super) fn push(&self, mut value: T) {
-        let mut hazard = hazard_pointer(Segment::<T>::LARGEST);
+    unsafe fn briefly(role: Role, end: &AtomicPtr<Header<T>>) -> Option<Segment<T>> {
+        // SAFETY: by the caller's promise it stays protected.
+        unsafe { Segment::from_ptr(Self::CLASS.protect_briefly(role, end)?) }
+    }
+
+    #[inline]
+    pub(super) fn push(&self, value: T) {
+        // SAFETY: pushing to a segment only moves the value.
+        let outcome = match unsafe { Self::briefly(Role::Producer, &self.tail) } {
+            Some(tail) => tail.push(value),
+            None => Err(value),
+        };
+        outcome.unwrap_or_else(|value| self.push_slowly(value));
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn push_slowly(&self, mut value: T) {
+        let mut hazard = Self::CLASS.hazard_pointer();
         loop {
             // SAFETY: the segment is protected until the next round.
             let Some(tail) = (unsafe { Segment::from_ptr(hazard.protect(&self.tail)) }) else {
@@ -45,7 +68,6 @@ impl<T> Chain<T> {
         }
     }
 
-    #[cold]
     fn start(&self) {
         let null = ptr::null_mut();
         let first = Segment::first();
@@ -59,7 +81,6 @@ impl<T> Chain<T> {
         let _ = self.tail.compare_exchange(null, head, Release, Relaxed);
     }
 
-    #[cold]
     fn append(&self, tail: &Segment<T>, value: T) -> Result<(), T> {
         let outcome = tail.append(value);
         self.move_tail(tail, tail.next());
@@ -73,7 +94,18 @@ impl<T> Chain<T> {
 
     #[inline]
     pub(super) fn pop(&self) -> Option<T> {
-        let mut hazard = hazard_pointer(Segment::<T>::LARGEST);
+        // SAFETY: popping from a segment only moves the value.
+        match unsafe { Self::briefly(Role::Consumer, &self.head) }.map(|head| head.pop()) {
+            Some(Ok(value)) => Some(value),
+            Some(Err(Miss::Empty)) => None,
+            Some(Err(Miss::UsedUp(_))) | None => self.pop_slowly(),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn pop_slowly(&self) -> Option<T> {
+        let mut hazard = Self::CLASS.hazard_pointer();
         loop {
             // SAFETY: the segment is protected until the next round.
             let head = unsafe { Segment::from_ptr(hazard.protect(&self.head)) }?;
@@ -85,18 +117,18 @@ impl<T> Chain<T> {
         }
     }
 
-    #[cold]
     fn move_head(&self, from: &Segment<T>, to: *mut Header<T>) {
         // The producer that linked `to` may have stalled before it moved the tail.
         self.move_tail(from, to);
         if self.head.compare_exchange(from.as_ptr(), to, Release, Relaxed).is_ok() {
+            let (block, layout) = (from.as_ptr().cast(), from.layout());
             // SAFETY: neither end points to it now, and the exchange gave it to this thread.
-            unsafe { retire(Segment::<T>::LARGEST, from.as_ptr().cast(), from.layout()) };
+            unsafe { Self::CLASS.retire(block, move |block| alloc::dealloc(block, layout)) };
         }
     }
 
     pub(super) fn len(&self) -> usize {
-        let mut hazard = hazard_pointer(Segment::<T>::LARGEST);
+        let mut hazard = Self::CLASS.hazard_pointer();
         let mut position = |end, count: fn(&Segment<T>) -> u64| {
             // SAFETY: the segment is protected during the call of `count`.
             unsafe { Segment::from_ptr(hazard.protect(end)) }.map_or(0, |segment| count(&segment))

@@ -40,7 +40,8 @@ use self::chain::Chain;
 ///
 /// Values are kept in segments that grow to 16 KiB, or to one value if that is larger. Used
 /// segments are freed in batches of 32 or fewer, through [hazard pointers](crate::hazard) of a
-/// private domain. So a stalled thread holds back one segment, and `pop` runs no destructor.
+/// private domain. So `pop` runs no destructor, and a thread holds back at most three segments
+/// however long it stalls or idles.
 ///
 /// Dropping the queue drops its values at once. If a destructor panics, the others still run.
 ///

@@ -4,50 +4,144 @@
 //! destructor, and values need not be `'static`. There is one for each class of size, because a
 //! threshold counts objects and what must stay small is bytes.
 
-use std::alloc::{self, Layout};
+use std::cell::{Cell, UnsafeCell};
+use std::mem::ManuallyDrop;
 use std::sync::Once;
+use std::sync::atomic::AtomicPtr;
+use std::sync::atomic::Ordering::Acquire;
 
 use crate::hazard::{HazardDomain, HazardPointer};
 
-static SMALL: HazardDomain = HazardDomain::new();
-static MEDIUM: HazardDomain = HazardDomain::new();
-static LARGE: HazardDomain = HazardDomain::new();
+type Pointer = HazardPointer<&'static HazardDomain>;
 
-const LARGEST_SMALL: usize = 512;
-const LARGEST_MEDIUM: usize = 32 << 10;
+const CLASSES: usize = 3;
+static DOMAINS: [HazardDomain; CLASSES] = [const { HazardDomain::new() }; CLASSES];
 
-/// The domain of a collection whose blocks take at most `largest` bytes.
-#[inline]
-pub(in crate::collections) fn domain(largest: usize) -> &'static HazardDomain {
-    match largest {
-        ..=LARGEST_SMALL => &SMALL,
-        _ if largest <= LARGEST_MEDIUM => &MEDIUM,
-        _ => &LARGE,
+/// Which of its two kept hazard pointers a thread uses.
+#[derive(Clone, Copy)]
+pub(in crate::collections) enum Role {
+    Producer,
+    Consumer,
+}
+
+/// A hazard pointer that a thread keeps between operations, still protecting what it used last.
+struct Kept {
+    /// Invariant: empty unless `RELEASE_AT_EXIT` is going to be dropped. It is borrowed only across
+    /// calls that neither allocate nor run user code, so never twice.
+    pointer: UnsafeCell<ManuallyDrop<Pointer>>,
+    /// Invariant: what `pointer` protects, or `NOTHING` if that is empty or new.
+    address: Cell<usize>,
+}
+
+const NOTHING: usize = usize::MAX;
+
+thread_local! {
+    /// Having no destructor makes it one load away.
+    static KEPT: [[Kept; 2]; CLASSES] = const { [const { [Kept::new(), Kept::new()] }; CLASSES] };
+    static RELEASE_AT_EXIT: ReleaseAtExit = const { ReleaseAtExit };
+}
+
+struct ReleaseAtExit;
+
+impl Drop for ReleaseAtExit {
+    fn drop(&mut self) {
+        KEPT.with(|kept| kept.as_flattened().iter().for_each(|kept| kept.set(Pointer::empty())));
     }
 }
 
-/// A hazard pointer for a collection whose blocks take at most `largest` bytes.
-#[inline]
-pub(in crate::collections) fn hazard_pointer(
-    largest: usize,
-) -> HazardPointer<&'static HazardDomain> {
-    HazardPointer::new_in(domain(largest))
+impl Kept {
+    const fn new() -> Self {
+        let pointer = UnsafeCell::new(ManuallyDrop::new(Pointer::empty()));
+        Self { pointer, address: Cell::new(NOTHING) }
+    }
+
+    fn set(&self, pointer: Pointer) {
+        self.address.set(NOTHING);
+        // SAFETY: by the invariant it is not borrowed.
+        drop(std::mem::replace(unsafe { &mut **self.pointer.get() }, pointer));
+    }
+
+    /// Returns whether the thread can still keep a hazard pointer.
+    #[cold]
+    fn open(&self, class: Class) -> bool {
+        RELEASE_AT_EXIT.try_with(|_| self.set(class.hazard_pointer())).is_ok()
+    }
+
+    #[inline]
+    fn protect<T>(&self, class: Class, source: &AtomicPtr<T>) -> Option<*mut T> {
+        // SAFETY: by the invariant it is not borrowed.
+        if unsafe { &*self.pointer.get() }.is_empty() && !self.open(class) {
+            return None;
+        }
+        // SAFETY: as above.
+        let block = unsafe { &mut *self.pointer.get() }.protect(source);
+        self.address.set(block.addr());
+        Some(block)
+    }
 }
 
-/// Frees `block` once no `hazard_pointer(largest)` protects it.
-///
-/// # Safety
-///
-/// The caller has unlinked `block`, which the global allocator made with `layout`, and gives it up.
-#[inline]
-pub(in crate::collections) unsafe fn retire(largest: usize, block: *mut u8, layout: Layout) {
-    if largest > LARGEST_SMALL {
-        static THRESHOLDS: Once = Once::new();
-        THRESHOLDS.call_once(|| {
-            MEDIUM.set_threshold(if cfg!(sanitized) { 2 } else { 32 });
-            LARGE.set_threshold(2);
-        });
+/// The domain of a collection, chosen by the size of its largest block.
+#[derive(Clone, Copy)]
+pub(in crate::collections) enum Class {
+    Small,
+    Medium,
+    Large,
+}
+
+impl Class {
+    pub(in crate::collections) const fn of(bytes: usize) -> Self {
+        match bytes {
+            ..=512 => Self::Small,
+            513..=32_768 => Self::Medium,
+            _ => Self::Large,
+        }
     }
-    // SAFETY: the caller's promise. Memory may be freed on any thread, at any time.
-    unsafe { domain(largest).retire(block, move |block| alloc::dealloc(block, layout)) }
+
+    #[inline]
+    pub(in crate::collections) fn domain(self) -> &'static HazardDomain {
+        &DOMAINS[self as usize]
+    }
+
+    pub(in crate::collections) fn hazard_pointer(self) -> Pointer {
+        HazardPointer::new_in(self.domain())
+    }
+
+    /// Loads `source`, and protects the result until this thread next calls this function, which
+    /// the allocator and user code may do. Returns `None` if the thread is exiting.
+    #[inline]
+    pub(in crate::collections) fn protect_briefly<T>(
+        self,
+        role: Role,
+        source: &AtomicPtr<T>,
+    ) -> Option<*mut T> {
+        let kept = KEPT.with(|kept| &raw const kept[self as usize][role as usize]);
+        // SAFETY: the thread-local has no destructor, so it lives as long as this thread.
+        let kept = unsafe { &*kept };
+        // Acquire: pairs with the write that linked the block, as in `HazardPointer::protect`.
+        let block = source.load(Acquire);
+        // If that address is already published and fenced, this load is the one that confirms it.
+        if block.addr() == kept.address.get() { Some(block) } else { kept.protect(self, source) }
+    }
+
+    /// Calls `free(block)` once no hazard pointer of this class protects it.
+    ///
+    /// # Safety
+    ///
+    /// The caller has unlinked `block` and gives it up. `free` is sound on any thread.
+    #[inline]
+    pub(in crate::collections) unsafe fn retire(
+        self,
+        block: *mut u8,
+        free: impl FnOnce(*mut u8) + Send + 'static,
+    ) {
+        if !matches!(self, Self::Small) {
+            static THRESHOLDS: Once = Once::new();
+            THRESHOLDS.call_once(|| {
+                Self::Medium.domain().set_threshold(if cfg!(sanitized) { 2 } else { 32 });
+                Self::Large.domain().set_threshold(2);
+            });
+        }
+        // SAFETY: the caller's promise.
+        unsafe { self.domain().retire(block, free) }
+    }
 }

@@ -2,6 +2,7 @@
 
 #[cfg(doctest)]
 mod compile_fail;
+mod spares;
 
 use std::alloc::Layout;
 use std::iter::FusedIterator;
@@ -13,7 +14,8 @@ use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::{fmt, ptr};
 
 use super::queue::backoff::Backoff;
-use super::queue::{reclaim, teardown};
+use super::queue::reclaim::{Class, Role};
+use super::queue::teardown;
 
 /// An unbounded last-in, first-out stack for any number of producers and consumers.
 ///
@@ -36,8 +38,9 @@ use super::queue::{reclaim, teardown};
 /// allocator or in the hazard domain.
 ///
 /// Each value has a node. Used nodes are freed in batches of about 1 MiB at most, or two at a time
-/// if they are larger, through [hazard pointers](crate::hazard) of a private domain. So a stalled
-/// thread holds back one node, and `pop` runs no destructor.
+/// if they are larger, through [hazard pointers](crate::hazard) of a private domain. So `pop` runs
+/// no destructor, and a thread holds back one node however long it stalls or idles. Each thread
+/// also keeps up to 256 KiB of freed nodes for its next pushes.
 ///
 /// Dropping the stack drops its values at once. If a destructor panics, the others still run.
 ///
@@ -69,6 +72,7 @@ impl<T> RefUnwindSafe for Stack<T> {}
 
 impl<T> Stack<T> {
     const NODE: Layout = Layout::new::<Node<T>>();
+    const CLASS: Class = Class::of(Self::NODE.size());
 
     /// An empty stack, which allocates nothing.
     pub const fn new() -> Self {
@@ -79,12 +83,14 @@ impl<T> Stack<T> {
     #[doc(alias = "cds_lfs_push")]
     #[inline]
     pub fn push(&self, value: T) {
-        let node = Box::into_raw(Box::new(Node { below: ptr::null_mut(), value }));
+        let node = spares::allocate::<Node<T>>();
+        // SAFETY: the memory is ours, and fits a node.
+        unsafe { (&raw mut (*node).value).write(value) };
         let mut backoff = Backoff::new();
         loop {
             let below = self.top.load(Relaxed);
             // SAFETY: the node is ours until the exchange succeeds.
-            unsafe { (*node).below = below };
+            unsafe { (&raw mut (*node).below).write(below) };
             // Release: pairs with the load in `protect`, and publishes the node.
             if self.top.compare_exchange(below, node, Release, Relaxed).is_ok() {
                 return;
@@ -97,25 +103,33 @@ impl<T> Stack<T> {
     #[doc(alias = "cds_lfs_pop_blocking")]
     #[inline]
     pub fn pop(&self) -> Option<T> {
-        let mut hazard = reclaim::hazard_pointer(Self::NODE.size());
-        let mut backoff = Backoff::new();
-        let node = loop {
-            let node = NonNull::new(hazard.protect(&self.top))?.as_ptr();
-            // SAFETY: the node is protected. That also keeps its address from being reused, so if
-            // it is still on top then `below` is still under it.
-            let below = unsafe { (*node).below };
-            // Relaxed: by the invariant this publishes nothing new.
-            if self.top.compare_exchange(node, below, Relaxed, Relaxed).is_ok() {
-                break node;
-            }
-            backoff.spin();
-        };
-        drop(hazard);
-        // SAFETY: the exchange unlinked the node and gave it to us. Others read only `below`.
+        let node = self.unlink()?.as_ptr();
+        let layout = Self::NODE;
+        // SAFETY: we unlinked the node, so its value is ours. Others read only `below`.
         unsafe {
             let value = (&raw const (*node).value).read();
-            reclaim::retire(Self::NODE.size(), node.cast(), Self::NODE);
+            Self::CLASS.retire(node.cast(), move |node| spares::release(node, layout));
             Some(value)
+        }
+    }
+
+    #[inline]
+    fn unlink(&self) -> Option<NonNull<Node<T>>> {
+        let mut own = None;
+        let mut backoff = Backoff::new();
+        loop {
+            let top = Self::CLASS.protect_briefly(Role::Consumer, &self.top).unwrap_or_else(|| {
+                own.get_or_insert_with(|| Self::CLASS.hazard_pointer()).protect(&self.top)
+            });
+            let node = NonNull::new(top)?;
+            // SAFETY: the node is protected. That also keeps its address from being reused, so if
+            // it is still on top then `below` is still under it.
+            let below = unsafe { (*top).below };
+            // Relaxed: by the invariant this publishes nothing new.
+            if self.top.compare_exchange(top, below, Relaxed, Relaxed).is_ok() {
+                return Some(node);
+            }
+            backoff.spin();
         }
     }
 
@@ -127,10 +141,14 @@ impl<T> Stack<T> {
 
     fn pop_exclusive(&mut self) -> Option<T> {
         let top = self.top.get_mut();
+        let node = NonNull::new(*top)?;
         // SAFETY: by the invariant the stack owns the node, and no other thread is using it.
-        let node = unsafe { Box::from_raw(NonNull::new(*top)?.as_ptr()) };
-        *top = node.below;
-        Some(node.value)
+        unsafe {
+            let Node { below, value } = node.read();
+            *top = below;
+            spares::release(node.as_ptr().cast(), Self::NODE);
+            Some(value)
+        }
     }
 }
 
