@@ -12,8 +12,8 @@ use crate::synchronized::lock::Held;
 /// It stands on a value, or on the *gap* that joins the back of the list to its front. Readers see
 /// each edit as it is made.
 ///
-/// A cursor is also a read section of the list's domain, and what it removes is retired only when it
-/// is dropped, so do not keep it for long. Leaking it leaves the list locked.
+/// Do not keep one for long: what it removes is retired only when it is dropped, and with a liburcu
+/// flavor it is also a read section. Leaking it leaves the list locked.
 ///
 /// ```
 /// use saferecl::collections::RcuList;
@@ -42,7 +42,7 @@ pub struct RcuListCursor<
     current: Place<T>,
     /// Makes waiting for a grace period panic. It could otherwise hang, on a reader or a deleter
     /// that is waiting for the lock.
-    _section: ReadGuard<'a, F>,
+    _section: Option<ReadGuard<'a, F>>,
     /// Invariant: the list's lock, which makes the cursor the only writer.
     _held: Held<'a>,
     /// Dropped last. Retiring can wait for deleters, which may be waiting for the lock.
@@ -70,7 +70,8 @@ impl<'a, T: Send + Sync + 'static, F: Flavor> RcuListCursor<'a, T, F> {
     pub(super) fn new(list: &'a RcuList<T, F>) -> Self {
         let _held = list.lock();
         let removed = Removed { list, nodes: Unlinked::new() };
-        Self { current: None, _section: list.domain.read_lock(), _held, removed }
+        let _section = list.refuses_waits.then(|| list.domain.read_lock());
+        Self { current: None, _section, _held, removed }
     }
 
     /// The value under the cursor, or `None` on the gap.

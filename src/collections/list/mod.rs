@@ -12,7 +12,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 pub use self::cursor::RcuListCursor;
 pub use self::iter::{RcuListIntoIter, RcuListIter};
 use self::links::{Links, Node};
-use crate::rcu::{Flavor, RcuDomain, ReadGuard};
+use crate::rcu::{Flavor, RcuDomain, ReadGuard, Srcu};
 use crate::synchronized::lock::{Held, Lock};
 
 /// A linked list that readers iterate without waiting, while writers edit it in place.
@@ -51,7 +51,9 @@ use crate::synchronized::lock::{Held, Lock};
 /// A method that takes a guard panics if that belongs to another domain of the same flavor.
 ///
 /// A thread that holds a cursor or is running a predicate may read the list. It panics if it edits
-/// the list by other means, or waits for a grace period of the list's domain.
+/// the list by other means, or waits for a grace period of the list's domain. [`Srcu`] cannot refuse
+/// that wait: there it works, unless a reader or a deleter that it waits for is waiting to edit the
+/// list.
 #[doc(alias = "rculist", alias = "cds_list_head")]
 pub struct RcuList<
     T,
@@ -63,6 +65,8 @@ pub struct RcuList<
     links: Links<T>,
     writers: Lock,
     domain: RcuDomain<F>,
+    /// Whether waiting for a grace period inside a read section panics. With `Srcu` it hangs.
+    refuses_waits: bool,
 }
 
 // No user code runs in the middle of an edit.
@@ -77,7 +81,8 @@ impl<T: Send + Sync + 'static, F: Flavor> RcuList<T, F> {
 
     /// An empty list in `domain`, which it keeps alive.
     pub fn new_in(domain: &RcuDomain<F>) -> Self {
-        Self { links: Links::new(), writers: Lock::new(), domain: domain.clone() }
+        let refuses_waits = domain.flavor_name() != Srcu::NAME;
+        Self { links: Links::new(), writers: Lock::new(), domain: domain.clone(), refuses_waits }
     }
 
     /// The domain whose guards this list accepts.

@@ -22,8 +22,12 @@ pub(super) struct UnsafeCell<T>(std::cell::UnsafeCell<T>);
 
 impl<T> UnsafeCell<MaybeUninit<T>> {
     /// Makes an uninitialized cell in place, which takes work only under loom.
+    ///
+    /// # Safety
+    ///
+    /// `place` is valid for writes.
     #[inline]
-    pub(super) fn init(_place: *mut Self) {}
+    pub(super) unsafe fn init(_place: *mut Self) {}
 }
 
 impl<T> UnsafeCell<T> {
