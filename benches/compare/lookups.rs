@@ -101,23 +101,28 @@ impl Lookups {
     pub fn run<S: Scheme>(&mut self, reader: &mut S, cells: &[S::Cell<Node>]) -> bool {
         // A copy can stay in registers across the schemes' compiler barriers.
         let mut this = *self;
-        let mut intact = true;
         if this.len == 1 && this.hold_nanos == 0 {
             let cell = &cells[0];
             for _ in 0..this.count / UNROLL {
                 unrolled!({
-                    intact &= reader.read(black_box(cell), Node::is_intact);
+                    if !reader.read(black_box(cell), Node::is_intact) {
+                        unlikely();
+                        return false;
+                    }
                     this.count_section(reader);
                 });
             }
         } else {
             for _ in 0..this.count {
-                intact &= this.find(reader, cells);
+                if !this.find(reader, cells) {
+                    unlikely();
+                    return false;
+                }
                 this.count_section(reader);
             }
         }
         *self = this;
-        intact
+        true
     }
 
     #[inline(always)]
@@ -146,12 +151,18 @@ impl Lookups {
         if S::QUIESCENT_STATES {
             self.until_quiescent -= 1;
             if self.until_quiescent == 0 {
+                unlikely();
                 self.until_quiescent = self.quiescent_interval;
                 reader.quiescent_state();
             }
         }
     }
 }
+
+/// Keeps a branch out of the straight line, as `caa_unlikely` does in C.
+#[cold]
+#[inline]
+fn unlikely() {}
 
 /// Stands for a reader's work inside its section.
 #[inline(never)]

@@ -78,7 +78,7 @@ static inline bool is_intact(const struct node *node)
 
 static inline void count_section(struct lookups *lookups)
 {
-	if (QUIESCENT_STATES && --lookups->until_quiescent == 0) {
+	if (QUIESCENT_STATES && caa_unlikely(--lookups->until_quiescent == 0)) {
 		lookups->until_quiescent = lookups->quiescent_interval;
 		RCU(quiescent_state)();
 	}
@@ -88,15 +88,16 @@ static inline void count_section(struct lookups *lookups)
 static bool look_up(struct node **cells, struct lookups *shared, void (*hold)(uint64_t))
 {
 	struct lookups lookups = *shared;
-	bool intact = true;
 
 	if (lookups.len == 1 && lookups.hold_nanos == 0) {
 		for (uint32_t round = 0; round < lookups.count / UNROLL; round++) {
 			UNROLLED({
 				struct node **source = BLACK_BOX(cells);
 				RCU(read_lock)();
-				intact &= is_intact(rcu_dereference(*source));
+				bool intact = is_intact(rcu_dereference(*source));
 				RCU(read_unlock)();
+				if (caa_unlikely(!intact))
+					return false;
 				count_section(&lookups);
 			})
 		}
@@ -125,12 +126,13 @@ static bool look_up(struct node **cells, struct lookups *shared, void (*hold)(ui
 				at = node->next;
 			}
 			RCU(read_unlock)();
-			intact &= found;
+			if (caa_unlikely(!found))
+				return false;
 			count_section(&lookups);
 		}
 	}
 	*shared = lookups;
-	return intact;
+	return true;
 }
 
 static void replace(struct rcu_head **cell, struct rcu_head *next, void (*drop)(struct rcu_head *))
