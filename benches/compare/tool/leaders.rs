@@ -40,6 +40,9 @@ fn verdict(mut field: Vec<(&str, Spread)>, best: Best) -> Option<String> {
     let [(winner, first), (runner_up, second), ..] = field[..] else { return None };
     let tied: Vec<_> = field.iter().filter(|row| row.1.overlaps(first)).map(|row| row.0).collect();
     Some(match first.median / second.median {
+        _ if tied.len() > 4 => {
+            format!("{} and {} more (too close to call)", tied[..3].join(", "), tied.len() - 3)
+        }
         _ if tied.len() > 1 => format!("{} (too close to call)", tied.join(", ")),
         ratio if ratio.is_normal() => format!("{winner} ({ratio:.2}× {runner_up})"),
         _ => winner.to_owned(),
@@ -60,6 +63,8 @@ mod tests {
         let field = [("a", [1.0, 2.0, 3.0]), ("b", [7.0, 8.0, 9.0]), ("c", [2.5, 4.0, 5.0])];
         assert_eq!(decide(&field, Best::Highest).unwrap(), "b (2.00× c)");
         assert_eq!(decide(&field, Best::Lowest).unwrap(), "a, c (too close to call)");
+        let crowd = ["a", "b", "c", "d", "e"].map(|name| (name, [1.0; 3]));
+        assert_eq!(decide(&crowd, Best::Lowest).unwrap(), "a, b, c and 2 more (too close to call)");
     }
 
     #[test]

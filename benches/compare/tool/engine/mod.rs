@@ -18,6 +18,11 @@ use self::threads::{Table, Threads};
 use crate::catalog::HARNESS;
 use crate::job::{Job, Sample};
 
+/// How long a phase may be extended for threads that are slow to get a turn.
+const PATIENCE: Duration = Duration::from_secs(5);
+/// The fewest updates that give a 99th percentile.
+const LATENCY_SAMPLES: u64 = 100;
+
 /// The parts of a run, in order.
 #[derive(Clone, Copy)]
 enum Phase {
@@ -88,13 +93,18 @@ fn conduct(job: &Job, threads: &dyn Threads) -> Sample {
         control.ready.wait();
         let mut monitor = Monitor::new(control);
         monitor.watch_for(duration / 5);
+        // With many threads to a core, some have not had a turn yet.
+        let all = || control.reads.iter().chain(&control.updates);
+        monitor.watch_at_most(PATIENCE, || stalled || all().all(|count| count.load(Relaxed) > 0));
 
         control.enter(Phase::Throughput);
         let [reads_per_second, updates_per_second] = throughput(control, &mut monitor);
 
         control.enter(Phase::Latency);
         if job.writers > 0 && !control.times_every_update() {
+            let [_, before] = control.totals();
             monitor.watch_for(duration / 4);
+            monitor.watch_at_most(PATIENCE, || control.totals()[1] - before >= LATENCY_SAMPLES);
         }
 
         control.enter(Phase::GracePeriods);
@@ -106,8 +116,7 @@ fn conduct(job: &Job, threads: &dyn Threads) -> Sample {
         }
         let prober = (job.writers > 0 && !stalled && job.scheme != HARNESS).then(|| {
             let prober = spawn(scope, || threads.time_grace_periods(control));
-            let give_up = Instant::now() + Duration::from_secs(5) + 2 * duration;
-            monitor.watch_until(|| prober.is_finished() || Instant::now() > give_up);
+            monitor.watch_at_most(PATIENCE + 2 * duration, || prober.is_finished());
             prober
         });
 

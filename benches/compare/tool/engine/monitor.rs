@@ -34,8 +34,12 @@ impl<'a> Monitor<'a> {
     }
 
     pub fn watch_for(&mut self, duration: Duration) {
-        let end = Instant::now() + duration;
-        self.watch_until(|| Instant::now() >= end);
+        self.watch_at_most(duration, || false);
+    }
+
+    pub fn watch_at_most(&mut self, limit: Duration, done: impl Fn() -> bool) {
+        let end = Instant::now() + limit;
+        self.watch_until(|| done() || Instant::now() >= end);
     }
 
     /// Ends the process, with that as its result, if it passes the memory cap first.

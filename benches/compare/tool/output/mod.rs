@@ -36,7 +36,10 @@ fn setting(report: &Report) -> [(&'static str, String); 4] {
     let machine = &report.machine;
     let membarrier = if machine.liburcu_membarrier { "with" } else { "without" };
     let (version, linkage) = (&machine.liburcu_version, &machine.liburcu_linkage);
-    let (runs, duration) = (plural(report.repeats, "run"), report.workload.duration());
+    let figures = match (report.repeats, report.workload.duration()) {
+        (1, duration) => format!("one run of {duration:?}"),
+        (runs, duration) => format!("median of {runs} runs of {duration:?}, ± half their range"),
+    };
     [
         (
             "Machine",
@@ -50,7 +53,7 @@ fn setting(report: &Report) -> [(&'static str, String); 4] {
             ),
         ),
         ("Workload", workload(report)),
-        ("Figures", format!("median of {runs} of {duration:?}, ± half their range")),
+        ("Figures", figures),
     ]
 }
 
