@@ -68,7 +68,8 @@ fn one_panic_among_a_hundred_deleters_spares_the_rest() {
         }
         let stats = domain.stats();
         assert_eq!((drops.dropped(), stats.reclaimed, stats.deleter_panics), (100, 100, 1));
-        way.retire(&domain, on_drop(|| panic::panic_any(on_drop(|| panic!("and its payload")))));
+        // The payload panics too. That second payload is forgotten, so it owns no memory.
+        way.retire(&domain, on_drop(|| panic::panic_any(on_drop(|| panic::panic_any(())))));
         way.retire(&domain, drops.make(0));
         drop(domain);
         assert_eq!(drops.live(), 0);
