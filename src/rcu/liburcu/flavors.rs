@@ -2,6 +2,7 @@
 
 use std::marker::PhantomData;
 use std::sync::OnceLock;
+use std::sync::atomic::AtomicBool;
 
 use super::library::{Library, Linked, Protocol};
 use super::record::Global;
@@ -63,6 +64,7 @@ macro_rules! flavor {
                 worker_thread: urcu_sys::$worker_thread,
                 registry: Registry::new(),
                 engine: OnceLock::new(),
+                used: AtomicBool::new(false),
             };
 
             // SAFETY: each use of the macro names the symbols of one flavor.

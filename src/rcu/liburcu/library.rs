@@ -1,6 +1,7 @@
 //! One flavor of liburcu: its entry points, and its grace periods as an engine's backend.
 
 use std::ffi::c_void;
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 use std::thread::LocalKey;
@@ -58,6 +59,8 @@ pub(crate) struct Library {
     pub(super) worker_thread: unsafe extern "C" fn(*mut call_rcu_data) -> pthread_t,
     pub(super) registry: Registry,
     pub(super) engine: OnceLock<Arc<Engine>>,
+    /// Whether the process has been searched for a second copy. It orders nothing.
+    pub(super) used: AtomicBool,
 }
 
 /// Calls a member of a library's flavor structure.
@@ -76,6 +79,12 @@ impl Library {
 
     #[inline]
     pub(super) fn engine(&'static self) -> &'static Engine {
+        self.engine.get().unwrap_or_else(|| self.start_engine())
+    }
+
+    #[cold]
+    fn start_engine(&'static self) -> &'static Arc<Engine> {
+        self.note_use();
         self.engine.get_or_init(|| Engine::new(Arc::new(self), true))
     }
 

@@ -13,9 +13,12 @@
 
 mod bp_key;
 mod call_rcu;
+pub(super) mod copies;
 mod counted;
+pub(super) mod explicit;
 pub(super) mod flavors;
 mod library;
+mod loader;
 mod quiescent;
 mod record;
 mod registration;

@@ -26,6 +26,11 @@ pub(crate) struct Local {
     pub(super) record: Cell<Option<Record>>,
     /// Whether Rust made the registration, and so must undo it.
     owned: Cell<bool>,
+    /// Whether `rcu_register_thread` asked for the registration, so that only its counterpart or
+    /// the thread's exit undoes it.
+    pub(super) explicit: Cell<bool>,
+    /// QSBR: how many of `sections` came from `rcu_read_lock`.
+    pub(super) explicit_sections: Cell<usize>,
     /// Whether the exit hook has run before.
     exiting: Cell<bool>,
     pub(super) has_handle: Cell<bool>,
@@ -46,6 +51,8 @@ impl Local {
             fast: Cell::new(stand_in(protocol)),
             record: Cell::new(None),
             owned: Cell::new(false),
+            explicit: Cell::new(false),
+            explicit_sections: Cell::new(0),
             exiting: Cell::new(false),
             has_handle: Cell::new(false),
             sections: Cell::new(0),
@@ -98,12 +105,14 @@ impl Library {
             // SAFETY: the thread is not registered, and the hook unregisters it.
             unsafe { call!(self, register_thread()) };
             local.owned.set(true);
+            local.explicit.set(false);
             local.raised.set(self.protocol == Protocol::Quiescent);
         }
         local.record.get().unwrap_or_else(|| self.attach_registered(local))
     }
 
     fn attach_registered(&'static self, local: &Local) -> Record {
+        self.note_use();
         self.hook_exit();
         // SAFETY: the record is thread-local, or bp's, which is kept until `detach`.
         let record = unsafe { Record::new((self.reader)().cast()) };
@@ -124,7 +133,7 @@ impl Library {
     }
 
     /// Whether references on this thread may rely on its registration.
-    fn protects(&self, local: &Local) -> bool {
+    pub(super) fn protects(&self, local: &Local) -> bool {
         match self.protocol {
             Protocol::Quiescent => local.sections.get() > 0 || local.handle_online.get(),
             _ => self.is_reading(),
@@ -140,18 +149,21 @@ impl Library {
         if self.protects(local) || online_for_c {
             return Err(ThreadError::Reading);
         }
-        // SAFETY: nothing relies on the registration.
-        unsafe { self.detach(local) };
+        if !local.explicit.get() {
+            // SAFETY: nothing relies on the registration.
+            unsafe { self.detach(local) };
+        }
         Ok(())
     }
 
     /// # Safety
     ///
     /// No reference on this thread relies on its registration.
-    unsafe fn detach(&self, local: &Local) {
+    pub(super) unsafe fn detach(&self, local: &Local) {
         let Some(record) = local.record.take() else { return };
         local.fast.set(stand_in(self.protocol));
         local.kept_online.set(false);
+        local.explicit.set(false);
         lock(&self.registry.threads).remove(&record.address().addr());
         let (owned, raised) = (local.owned.take(), local.raised.take());
         if self.protocol == Protocol::Bulletproof {
