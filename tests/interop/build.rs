@@ -1,0 +1,86 @@
+//! Compiles the C fixtures against the liburcu that `urcu-sys` chose.
+
+use std::env;
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+/// The two ways to compile a user of liburcu, each with the macro that selects it.
+const STYLES: [(&str, &str); 2] = [("called", "CALLED"), ("inlined", "_LGPL_SOURCE")];
+
+fn main() {
+    println!("cargo::rerun-if-changed=c");
+    println!("cargo::rerun-if-changed=../../include");
+    println!("cargo::rustc-check-cfg=cfg(sanitized)");
+    if env::var("CARGO_CFG_SANITIZE").is_ok_and(|names| !names.is_empty()) {
+        println!("cargo::rustc-cfg=sanitized");
+    }
+    let include: Vec<_> = env::split_paths(&env::var_os("DEP_URCU_INCLUDE").unwrap()).collect();
+    for flavor in ["memb", "qsbr", "bp"] {
+        for (style, style_macro) in STYLES {
+            let name = format!("{flavor}_{style}");
+            compiler(&include)
+                .file("c/program.c")
+                .define("FLAVOR_HEADER", &*format!("<urcu/urcu-{flavor}.h>"))
+                .define("PROGRAM", &*name.to_uppercase())
+                .define(style_macro, None)
+                .compile(&name);
+        }
+    }
+    compiler(&["../../include".into()])
+        .file("c/hazard.c")
+        .std("c11")
+        .flag("-pedantic")
+        .warnings_into_errors(true)
+        .compile("hazard");
+    plugins(&include);
+}
+
+fn compiler(include: &[PathBuf]) -> cc::Build {
+    let mut build = cc::Build::new();
+    build.includes(include).opt_level(2).pic(true).extra_warnings(false);
+    if env::var("CARGO_CFG_SANITIZE").is_ok_and(|names| names.contains("address")) {
+        // rustc links the runtime.
+        build.flag("-fsanitize=address");
+    }
+    build
+}
+
+/// Builds C libraries that bring a shared liburcu, or one of their own, into the process.
+fn plugins(include: &[PathBuf]) {
+    let out = PathBuf::from(env::var_os("OUT_DIR").unwrap());
+    let shared_library = |name: &str, arguments: &[OsString]| {
+        let mut command = cc::Build::new().includes(include).get_compiler().to_command();
+        command.args(["-shared", "-fPIC", "-w", "-pthread", "-o"]).arg(out.join(name));
+        command.args(arguments).arg("-L").arg(&out).arg("-Wl,-rpath,$ORIGIN");
+        assert!(command.status().unwrap().success(), "{command:?} failed");
+    };
+
+    println!("cargo::rustc-check-cfg=cfg(bundled)");
+    let liburcu: Vec<OsString> = if env::var("DEP_URCU_LINKAGE").unwrap() == "bundled" {
+        println!("cargo::rustc-cfg=bundled");
+        let mut source = memb_source(include);
+        shared_library("liburcu-second.so", &source);
+        source.push("c/plugin.c".into());
+        shared_library("libplugin_embedded.so", &source);
+        vec!["-lurcu-second".into()]
+    } else {
+        let found = pkg_config::Config::new().cargo_metadata(false).probe("liburcu-memb").unwrap();
+        let paths = found.link_paths.iter().map(|path| format!("-L{}", path.display()));
+        paths.chain(found.libs.iter().map(|name| format!("-l{name}"))).map(Into::into).collect()
+    };
+    for (style, style_macro) in STYLES {
+        let own = [format!("-D{style_macro}").into(), "c/plugin.c".into()];
+        shared_library(&format!("libplugin_{style}.so"), &[&own[..], &liburcu].concat());
+    }
+    println!("cargo::rustc-link-arg-tests=-Wl,-rpath,{}", out.display());
+}
+
+/// The compiler arguments for the memb flavor, from the source beside the bundled headers.
+fn memb_source(include: &[PathBuf]) -> Vec<OsString> {
+    let beside = |headers: &PathBuf| headers.with_file_name("src");
+    let src = include.iter().map(beside).find(|src| src.join("urcu.c").exists()).unwrap();
+    let files = ["urcu.c", "urcu-pointer.c", "wfcqueue.c", "compat_arch.c", "compat_futex.c"];
+    let flags = ["-DRCU_MEMBARRIER", "-D_GNU_SOURCE", "-include", "urcu/config.h", "-I"];
+    let paths = [src.clone()].into_iter().chain(files.map(|file| src.join(file)));
+    flags.map(OsString::from).into_iter().chain(paths.map(Into::into)).collect()
+}
