@@ -65,8 +65,10 @@ fn a_broken_scheme_fails_instead_of_winning() {
 #[test]
 fn the_stalled_reader_checks_its_value_and_a_failure_still_gets_its_report() {
     let path = scratch("failed.html");
-    let outcome =
-        finish(command("--schemes broken --stalled-reader --readers 0 --report").arg(&path));
+    let outcome = finish(
+        command("--schemes broken --stalled-reader --readers 0 --rate 1000 --duration 1s --report")
+            .arg(&path),
+    );
     assert_eq!(outcome.code, Some(1), "{}", outcome.stderr);
     assert!(
         fs::read_to_string(&path).unwrap().contains("a reader saw a value that had been freed")
