@@ -5,6 +5,8 @@ pub mod bytewise;
 pub mod capi;
 pub mod collections;
 pub mod fence;
+#[cfg(unix)]
+pub mod fork;
 pub mod hazard;
 pub mod rcu;
 mod seqlock;

@@ -50,6 +50,8 @@ mod domain;
 mod dynamic;
 mod engine;
 mod flavor;
+#[cfg(unix)]
+pub(crate) mod fork;
 mod guard;
 mod head;
 #[cfg(urcu)]

@@ -3,5 +3,6 @@
 #[cfg(unix)]
 pub(crate) mod exit_hook;
 pub(crate) mod failure;
+pub(crate) mod fork_gate;
 pub(crate) mod per_thread;
 pub(crate) mod thread_info;

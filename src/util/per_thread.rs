@@ -13,6 +13,7 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire};
 use std::{ptr, slice};
 
 use super::failure::lock;
+use super::fork_gate::Activity;
 use super::thread_info::ThreadInfo;
 
 /// The length of the first bucket. Each later one is twice as long as the one before.
@@ -91,12 +92,14 @@ impl Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
+        let _activity = Activity::begin();
         lock(&HOLDERS)[PLACE.replace(Place::NONE).index()] = None;
     }
 }
 
 /// The live thread that holds `index`, a position in [`PerThread::iter`].
 pub(crate) fn holder(index: usize) -> Option<ThreadInfo> {
+    let _activity = Activity::begin();
     lock(&HOLDERS).get(index)?.clone()
 }
 
@@ -140,7 +143,10 @@ impl<T: Default + Send + Sync> PerThread<T> {
     #[cold]
     #[inline(never)]
     fn with_new<'a, R>(&'a self, f: impl FnOnce(&'a T) -> R) -> R {
-        let _for_this_call = (PLACE.get() == Place::NONE).then(|| Lease::take().keep());
+        let _for_this_call = (PLACE.get() == Place::NONE).then(|| {
+            let _activity = Activity::begin();
+            Lease::take().keep()
+        });
         self.grow(PLACE.get().bucket as usize);
         f(self.local().expect("the thread has an index and its bucket exists"))
     }

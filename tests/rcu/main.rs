@@ -35,6 +35,7 @@ mod allocation;
 mod backlog;
 mod cell;
 mod deleters;
+mod fork;
 mod grace_period;
 mod independent;
 #[cfg(urcu)]

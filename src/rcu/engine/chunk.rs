@@ -65,7 +65,7 @@ impl Drop for SpentChunk {
 
 /// Carries chunks, and the memory that their tasks keep, from the reclaimer back to writers.
 #[derive(Default)]
-pub(super) struct Pool(Mutex<Vec<SpentChunk>>);
+pub(super) struct Pool(pub(super) Mutex<Vec<SpentChunk>>);
 
 impl Pool {
     pub(super) fn take(&self) -> SpentChunk {

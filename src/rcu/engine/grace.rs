@@ -6,8 +6,10 @@ use std::sync::atomic::Ordering::{AcqRel, Relaxed, SeqCst};
 use std::time::Duration;
 
 use super::Engine;
+use super::fork::background;
 use super::milestones::Milestones;
 use super::worker::Worker;
+use crate::util::fork_gate::Activity;
 
 /// Grace periods are numbered as they start. One that ends vouches for all with a lower number,
 /// since it has waited for their readers too.
@@ -54,6 +56,7 @@ impl GracePeriods {
 impl Engine {
     /// Waits for a grace period. The backend must see no obstacle on this thread.
     pub(crate) fn synchronize(&self) {
+        let _activity = Activity::begin();
         let grace = &self.grace;
         // SeqCst: acquires from `request`, and see `Watch::armed`.
         let number = grace.started.fetch_add(1, SeqCst) + 1;
@@ -80,7 +83,7 @@ impl Engine {
                 self.abort_if_reading("a waker");
                 self.synchronize();
             }
-            self.grace.ended.announce();
+            background(|| self.grace.ended.announce());
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Intrusively retired objects, linked through their own heads.
 
-use std::ptr;
+use std::iter;
+use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicU64};
 
@@ -13,10 +14,12 @@ use crate::util::failure::contain;
 pub(super) struct Heads {
     newest: AtomicPtr<RcuHead>,
     pushed: AtomicU64,
+    /// How many of those have run. Written by the thread that runs a round.
+    ran: AtomicU64,
 }
 
 /// A list taken from [`Heads`], with the same invariant.
-pub(super) struct Claimed(*mut RcuHead);
+pub(super) struct Claimed<'a>(*mut RcuHead, &'a Heads);
 
 impl Heads {
     /// How many heads were ever pushed.
@@ -43,13 +46,26 @@ impl Heads {
         pushed
     }
 
-    pub(super) fn claim(&self) -> Claimed {
+    pub(super) fn claim(&self) -> Claimed<'_> {
         // Acquire: pairs with `push`.
-        Claimed(self.newest.swap(ptr::null_mut(), Acquire))
+        Claimed(self.newest.swap(ptr::null_mut(), Acquire), self)
+    }
+
+    /// Uncounts what threads that a `fork` has lost were about to push.
+    ///
+    /// # Safety
+    ///
+    /// No other thread exists, and no round is under way.
+    pub(super) unsafe fn forget_unfinished_pushes(&self) {
+        let newest = NonNull::new(self.newest.load(Relaxed));
+        // SAFETY: by the type's invariant the heads are valid, and nobody else touches them.
+        let queued =
+            iter::successors(newest, |head| NonNull::new(unsafe { head.as_ref() }.next.get()));
+        self.pushed.store(self.ran.load(Relaxed) + queued.count() as u64, Relaxed);
     }
 }
 
-impl Claimed {
+impl Claimed<'_> {
     pub(super) fn is_empty(&self) -> bool {
         self.0.is_null()
     }
@@ -65,7 +81,9 @@ impl Claimed {
             // SAFETY: by the type's invariant the head is valid, and the list is this thread's.
             (newer, oldest) = (unsafe { (*newer).next.replace(oldest) }, newer);
         }
+        let mut count = 0;
         while !oldest.is_null() {
+            count += 1;
             let head = oldest;
             // SAFETY: as above. The link is read before the callback frees the head.
             unsafe {
@@ -74,5 +92,6 @@ impl Claimed {
                 ran(contain(|| callback(head)));
             }
         }
+        self.1.ran.fetch_add(count, Relaxed);
     }
 }

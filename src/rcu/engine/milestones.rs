@@ -13,12 +13,12 @@ use crate::util::failure::{contain, lock};
 #[derive(Default)]
 pub(crate) struct Milestones {
     reached: AtomicU64,
-    wakers: Mutex<Wakers>,
+    pub(super) wakers: Mutex<Wakers>,
     announced: Condvar,
 }
 
 #[derive(Default)]
-struct Wakers {
+pub(super) struct Wakers {
     /// By the number awaited, then by a serial number.
     waiting: BTreeMap<(u64, u64), Waker>,
     serial: u64,

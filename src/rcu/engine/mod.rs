@@ -5,6 +5,7 @@
 //! thread in `barrier`, which therefore never waits for a wake-up.
 
 mod chunk;
+mod fork;
 mod grace;
 mod heads;
 mod milestones;
@@ -26,6 +27,8 @@ use std::sync::{Arc, Weak};
 use crossbeam_utils::CachePadded;
 
 use self::chunk::Pool;
+#[cfg(unix)]
+pub(super) use self::fork::FrozenEngines;
 use self::grace::GracePeriods;
 use self::heads::Heads;
 use self::milestones::Milestones;
@@ -83,6 +86,13 @@ pub(crate) trait Backend: Send + Sync {
     fn holders(&self) -> Vec<ThreadInfo>;
 
     fn registered_threads(&self) -> usize;
+
+    /// Ends every section, in a child of `fork`.
+    ///
+    /// # Safety
+    ///
+    /// No other thread exists, and no open section is relied on or closed later.
+    unsafe fn forget_readers(&self) {}
 }
 
 /// What a thread can wait for.
@@ -124,7 +134,7 @@ impl RefUnwindSafe for Engine {}
 impl Engine {
     /// With `keep_threads`, idle threads sleep instead of exiting.
     pub(crate) fn new(backend: Arc<dyn Backend>, keep_threads: bool) -> Arc<Self> {
-        Arc::new_cyclic(|this| Self {
+        let engine = Arc::new_cyclic(|this| Self {
             this: this.clone(),
             queues: PerThread::new(),
             heads: CachePadded::default(),
@@ -138,7 +148,9 @@ impl Engine {
             barriers: Milestones::default(),
             watch: Watch::new(),
             backend,
-        })
+        });
+        fork::list(&engine);
+        engine
     }
 
     pub(crate) fn backend(&self) -> &dyn Backend {
@@ -222,6 +234,10 @@ impl Engine {
     /// The caller has passed `assert_may_wait`.
     pub(crate) fn barrier(&self) {
         self.drain();
+        self.finish_barrier();
+    }
+
+    fn finish_barrier(&self) {
         self.abort_if_reading("a deleter");
         self.backend.foreign_barrier();
     }
@@ -310,6 +326,7 @@ impl Engine {
 
 impl Drop for Engine {
     fn drop(&mut self) {
+        fork::unlist(self);
         // Something is left only if the reclaimer could not be started.
         // SAFETY: every guard borrows a handle that shares the engine, so there are no readers.
         unsafe { self.reclaim(|| ()) }

@@ -77,6 +77,12 @@ impl Pace {
         self.step.store(0, Relaxed);
     }
 
+    /// For a child of `fork`.
+    pub(super) fn forget_threads(&self) {
+        self.set_asleep();
+        self.waiting.store(0, Relaxed);
+    }
+
     pub(super) fn report(&self, tasks: u64) {
         self.reported.fetch_add(tasks, Relaxed);
     }

@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::{Acquire, SeqCst};
 use std::time::Duration;
 
 use super::Engine;
+use super::fork::background;
 use crate::fence;
 
 /// How long retirements gather before a round, unless a batch fills first.
@@ -42,12 +43,11 @@ impl Engine {
         // Acquire: pairs with `request`, so that the round sees what was retired before it.
         let requested = self.barriers_requested.load(Acquire);
         self.abort_if_reading("a deleter or a waker");
-        if self.barriers.reached(requested) {
-            self.drain();
-        } else {
-            self.barrier();
+        background(|| self.drain());
+        if !self.barriers.reached(requested) {
+            self.finish_barrier();
             self.barriers.reach(requested);
-            self.barriers.announce();
+            background(|| self.barriers.announce());
         }
     }
 

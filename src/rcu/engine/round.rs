@@ -6,6 +6,7 @@ use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 use super::Engine;
 use crate::util::failure::lock;
+use crate::util::fork_gate::Activity;
 use crate::util::thread_info::ThreadInfo;
 
 thread_local! {
@@ -20,12 +21,12 @@ pub(super) fn in_deleter() -> bool {
 /// Lets one thread at a time run a round, which makes it the consumer of every queue.
 #[derive(Default)]
 pub(super) struct Rounds {
-    state: Mutex<State>,
+    pub(super) state: Mutex<State>,
     finished: Condvar,
 }
 
 #[derive(Default)]
-struct State {
+pub(super) struct State {
     /// The thread whose round is under way. Only its id, since that costs no allocation.
     runner: Option<ThreadInfo>,
     finished: u64,
@@ -42,6 +43,7 @@ impl Engine {
     /// Returns once a round that began after this call has finished, on this thread or another.
     /// This thread must be outside deleters, and the backend must see no obstacle on it.
     pub(super) fn drain(&self) {
+        let _activity = Activity::begin();
         let mut state = lock(&self.rounds.state);
         let enough = state.finished + 1 + u64::from(state.runner.is_some());
         state.waiters += 1;
@@ -56,6 +58,7 @@ impl Engine {
 
     /// Runs a round unless one is under way.
     pub(super) fn try_drain(&self) {
+        let _activity = Activity::begin();
         let state = lock(&self.rounds.state);
         if state.runner.is_none() {
             self.run_round(state);

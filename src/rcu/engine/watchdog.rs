@@ -10,16 +10,18 @@ use std::time::{Duration, Instant};
 use std::{io, mem};
 
 use super::Engine;
+use super::fork::background;
 use super::worker::Worker;
 use crate::rcu::{StallReport, ThreadInfo};
 use crate::util::failure::{contain, lock, warn};
+use crate::util::fork_gate::Held;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 const LEAST_GAP: Duration = Duration::from_secs(1);
 const FASTEST_SAMPLING: Duration = Duration::from_millis(1);
 const SLOWEST_SAMPLING: Duration = Duration::from_millis(250);
 
-pub(super) static WATCHDOG: Worker = Worker::new("watch", true);
+static WATCHDOG: Worker = Worker::new("watch", true);
 /// Domains that were armed since the watchdog last looked.
 static NEWLY_ARMED: Mutex<Vec<Weak<Engine>>> = Mutex::new(Vec::new());
 
@@ -31,10 +33,10 @@ pub(super) struct Watch {
     /// reads this, and the watchdog clears this and then reads the count. All four are SeqCst, so
     /// one of the two sees the other.
     armed: AtomicBool,
-    settings: Mutex<Settings>,
+    pub(super) settings: Mutex<Settings>,
 }
 
-struct Settings {
+pub(super) struct Settings {
     timeout: Duration,
     hook: Option<Hook>,
     last_report: Option<Instant>,
@@ -44,6 +46,11 @@ impl Watch {
     pub(super) fn new() -> Self {
         let settings = Settings { timeout: DEFAULT_TIMEOUT, hook: None, last_report: None };
         Self { armed: AtomicBool::new(false), settings: Mutex::new(settings) }
+    }
+
+    /// For a child of `fork`.
+    pub(super) fn disarm(&self) {
+        self.armed.store(false, Relaxed);
     }
 }
 
@@ -79,14 +86,26 @@ pub(super) fn signal_watchdog() -> io::Result<()> {
     WATCHDOG.signal(|| run)
 }
 
+pub(super) fn hold(held: &mut Held) {
+    held.lock_static(&WATCHDOG.state);
+    held.lock_static(&NEWLY_ARMED);
+}
+
+/// For a child of `fork`.
+pub(super) fn forget_thread() {
+    WATCHDOG.forget_thread();
+    lock(&NEWLY_ARMED).clear();
+}
+
 fn run() {
     let mut watched = Vec::new();
     while WATCHDOG.idle() {
         loop {
             watched.extend(mem::take(&mut *lock(&NEWLY_ARMED)).into_iter().map(Watched::new));
             let mut pause = SLOWEST_SAMPLING;
-            watched
-                .retain_mut(|one| one.sample().inspect(|&next| pause = pause.min(next)).is_some());
+            let keep =
+                |one: &mut Watched| one.sample().map(|next| pause = pause.min(next)).is_some();
+            background(|| watched.retain_mut(keep));
             if watched.is_empty() {
                 break;
             }

@@ -14,11 +14,11 @@ const RETRY: Duration = Duration::from_millis(50);
 pub(super) struct Worker {
     /// The end of the thread's name.
     role: &'static str,
-    state: Mutex<State>,
+    pub(super) state: Mutex<State>,
     signalled: Condvar,
 }
 
-struct State {
+pub(super) struct State {
     running: bool,
     signalled: bool,
     /// Whether the thread sleeps for ever when idle, instead of exiting.
@@ -78,6 +78,11 @@ impl Worker {
                 ));
             }
         })
+    }
+
+    /// For a child of `fork`.
+    pub(super) fn forget_thread(&self) {
+        lock(&self.state).running = false;
     }
 
     pub(super) fn set_kept(&self, kept: bool) {

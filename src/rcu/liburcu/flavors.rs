@@ -4,12 +4,15 @@ use std::marker::PhantomData;
 use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 
+use super::fork::Handlers;
 use super::library::{Library, Linked, Protocol};
 use super::record::Global;
-use super::registration::{Local, Registry};
+use super::registration::{Local, on_exit};
+use super::registry::Registry;
 use crate::rcu::engine::Profile;
 use crate::rcu::flavor::Sealed;
 use crate::rcu::{Flavor, RcuDomain};
+use crate::util::exit_hook::ExitHook;
 
 /// A [`Flavor`] that liburcu implements, and whose domain C code can therefore share.
 ///
@@ -17,12 +20,26 @@ use crate::rcu::{Flavor, RcuDomain};
 #[expect(private_bounds, reason = "the private supertrait seals this one")]
 pub trait UrcuFlavor: Flavor + Linked {}
 
+pub(super) const LIBRARIES: &[fn() -> &'static Library] = &[
+    #[cfg(feature = "memb")]
+    Memb::library,
+    #[cfg(feature = "qsbr")]
+    Qsbr::library,
+    #[cfg(feature = "bp")]
+    Bp::library,
+    #[cfg(feature = "mb")]
+    Mb::library,
+    #[cfg(feature = "signal")]
+    Signal::library,
+];
+
 macro_rules! flavor {
     (
         $(#[$attribute:meta])*
         $flavor:ident: $name:literal, $module:ident::$raw:ident, $protocol:ident,
         $table:ident, $global:ident, $reader:ident, $is_registered:ident, $has_membarrier:ident,
         $thread_worker:ident, $worker_thread:ident,
+        $before_fork:ident, $after_fork_parent:ident, $after_fork_child:ident,
     ) => {
         $(#[$attribute])*
         #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -62,6 +79,12 @@ macro_rules! flavor {
                 has_membarrier: urcu_sys::$has_membarrier,
                 thread_worker: urcu_sys::$thread_worker,
                 worker_thread: urcu_sys::$worker_thread,
+                fork_handlers: Handlers {
+                    before: urcu_sys::$before_fork,
+                    in_parent: urcu_sys::$after_fork_parent,
+                    in_child: urcu_sys::$after_fork_child,
+                },
+                exit_hook: ExitHook::new(on_exit),
                 registry: Registry::new(),
                 engine: OnceLock::new(),
                 used: AtomicBool::new(false),
@@ -101,6 +124,8 @@ flavor! {
     urcu_memb_flavor, urcu_memb_gp,
     urcu_sys_memb_reader, urcu_sys_memb_is_registered, urcu_sys_memb_has_membarrier,
     urcu_memb_get_thread_call_rcu_data, urcu_memb_get_call_rcu_thread,
+    urcu_memb_call_rcu_before_fork,
+    urcu_memb_call_rcu_after_fork_parent, urcu_memb_call_rcu_after_fork_child,
 }
 
 #[cfg(feature = "qsbr")]
@@ -114,6 +139,8 @@ flavor! {
     urcu_qsbr_flavor, urcu_qsbr_gp,
     urcu_sys_qsbr_reader, urcu_sys_qsbr_is_registered, urcu_sys_qsbr_has_membarrier,
     urcu_qsbr_get_thread_call_rcu_data, urcu_qsbr_get_call_rcu_thread,
+    urcu_qsbr_call_rcu_before_fork,
+    urcu_qsbr_call_rcu_after_fork_parent, urcu_qsbr_call_rcu_after_fork_child,
 }
 
 #[cfg(feature = "bp")]
@@ -127,6 +154,8 @@ flavor! {
     urcu_bp_flavor, urcu_bp_gp,
     urcu_sys_bp_reader, urcu_sys_bp_is_registered, urcu_sys_bp_has_membarrier,
     urcu_bp_get_thread_call_rcu_data, urcu_bp_get_call_rcu_thread,
+    urcu_bp_call_rcu_before_fork,
+    urcu_bp_call_rcu_after_fork_parent, urcu_bp_call_rcu_after_fork_child,
 }
 
 #[cfg(feature = "mb")]
@@ -137,6 +166,8 @@ flavor! {
     urcu_mb_flavor, urcu_mb_gp,
     urcu_sys_mb_reader, urcu_sys_mb_is_registered, urcu_sys_mb_has_membarrier,
     urcu_mb_get_thread_call_rcu_data, urcu_mb_get_call_rcu_thread,
+    urcu_mb_call_rcu_before_fork,
+    urcu_mb_call_rcu_after_fork_parent, urcu_mb_call_rcu_after_fork_child,
 }
 
 #[cfg(feature = "signal")]
@@ -150,4 +181,6 @@ flavor! {
     urcu_signal_flavor, urcu_signal_gp,
     urcu_sys_signal_reader, urcu_sys_signal_is_registered, urcu_sys_signal_has_membarrier,
     urcu_signal_get_thread_call_rcu_data, urcu_signal_get_call_rcu_thread,
+    urcu_signal_call_rcu_before_fork,
+    urcu_signal_call_rcu_after_fork_parent, urcu_signal_call_rcu_after_fork_child,
 }

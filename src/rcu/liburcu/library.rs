@@ -8,10 +8,13 @@ use std::thread::LocalKey;
 
 use urcu_sys::{call_rcu_data, pthread_t, rcu_flavor_struct};
 
+use super::fork::Handlers;
 use super::record::{Global, NESTING, PHASE};
-use super::registration::{Local, Registry};
+use super::registration::Local;
+use super::registry::Registry;
 use crate::rcu::ThreadInfo;
 use crate::rcu::engine::{Backend, Engine, Profile};
+use crate::util::exit_hook::ExitHook;
 
 /// How a flavor's readers differ.
 #[derive(Clone, Copy, PartialEq)]
@@ -57,6 +60,8 @@ pub(crate) struct Library {
     pub(super) has_membarrier: unsafe extern "C" fn() -> bool,
     pub(super) thread_worker: unsafe extern "C" fn() -> *mut call_rcu_data,
     pub(super) worker_thread: unsafe extern "C" fn(*mut call_rcu_data) -> pthread_t,
+    pub(super) fork_handlers: Handlers,
+    pub(super) exit_hook: ExitHook,
     pub(super) registry: Registry,
     pub(super) engine: OnceLock<Arc<Engine>>,
     /// Whether the process has been searched for a second copy. It orders nothing.

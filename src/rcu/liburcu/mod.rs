@@ -17,11 +17,13 @@ pub(super) mod copies;
 mod counted;
 pub(super) mod explicit;
 pub(super) mod flavors;
+pub(super) mod fork;
 mod library;
 mod loader;
 mod quiescent;
 mod record;
 mod registration;
+mod registry;
 
 pub use urcu_sys::Linkage;
 

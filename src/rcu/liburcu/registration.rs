@@ -5,18 +5,15 @@
 //! after Rust's thread-local ones, which can therefore read, and can own guards.
 
 use std::cell::Cell;
-use std::collections::BTreeMap;
 use std::ffi::c_void;
 use std::ptr;
-use std::sync::Mutex;
-use std::sync::atomic::Ordering::Relaxed;
 
 use super::bp_key;
 use super::library::{Library, Protocol, call};
 use super::record::Record;
 use crate::rcu::{ThreadError, ThreadInfo};
-use crate::util::exit_hook::ExitHook;
-use crate::util::failure::{fatal, lock};
+use crate::util::failure::fatal;
+use crate::util::fork_gate::Activity;
 
 /// A thread's state for one flavor. It has no destructor, so it lasts as long as the thread.
 pub(crate) struct Local {
@@ -67,38 +64,23 @@ const fn stand_in(protocol: Protocol) -> Record {
     if matches!(protocol, Protocol::Quiescent) { Record::OFFLINE } else { Record::TOO_DEEP }
 }
 
-/// The attached threads of a flavor, by their record's address.
-///
-/// Invariant: a thread removes itself before its record goes away.
-pub(super) struct Registry {
-    threads: Mutex<BTreeMap<usize, (Record, ThreadInfo)>>,
-    exit_hook: ExitHook,
-}
-
-impl Registry {
-    pub(super) const fn new() -> Self {
-        Self { threads: Mutex::new(BTreeMap::new()), exit_hook: ExitHook::new(on_exit) }
-    }
-
-    pub(super) fn len(&self) -> usize {
-        lock(&self.threads).len()
-    }
-
-    /// The threads whose counter satisfies `chosen`.
-    pub(super) fn threads(&self, chosen: impl Fn(usize) -> bool) -> Vec<ThreadInfo> {
-        let threads = lock(&self.threads);
-        let chosen = threads.values().filter(|(record, _)| chosen(record.counter().load(Relaxed)));
-        chosen.map(|(_, thread)| thread.clone()).collect()
-    }
-}
-
 impl Library {
     /// Makes sure that this thread is registered and attached, and returns its record. Registering
     /// brings a QSBR thread online.
     pub(super) fn attach(&'static self, local: &Local) -> Record {
+        match local.record.get() {
+            Some(record) if self.is_registered() => record,
+            _ => self.attach_anew(local),
+        }
+    }
+
+    #[cold]
+    fn attach_anew(&'static self, local: &Local) -> Record {
+        let _activity = Activity::begin();
+        self.note_use();
+        // First, since a registration without the hook would dangle.
+        self.hook_exit();
         if !self.is_registered() {
-            // First, since a registration without the hook would dangle.
-            self.hook_exit();
             if self.protocol == Protocol::Signalled {
                 unblock_sigusr1();
             }
@@ -108,12 +90,6 @@ impl Library {
             local.explicit.set(false);
             local.raised.set(self.protocol == Protocol::Quiescent);
         }
-        local.record.get().unwrap_or_else(|| self.attach_registered(local))
-    }
-
-    fn attach_registered(&'static self, local: &Local) -> Record {
-        self.note_use();
-        self.hook_exit();
         // SAFETY: the record is thread-local, or bp's, which is kept until `detach`.
         let record = unsafe { Record::new((self.reader)().cast()) };
         if self.protocol == Protocol::Bulletproof {
@@ -127,8 +103,7 @@ impl Library {
         if cfg!(urcu_inline) && fences_as_compiled {
             local.fast.set(record);
         }
-        let thread = ThreadInfo::current();
-        lock(&self.registry.threads).insert(record.address().addr(), (record, thread));
+        self.registry.add_this_thread(record, local.owned.get());
         record
     }
 
@@ -164,7 +139,8 @@ impl Library {
         local.fast.set(stand_in(self.protocol));
         local.kept_online.set(false);
         local.explicit.set(false);
-        lock(&self.registry.threads).remove(&record.address().addr());
+        let _activity = Activity::begin();
+        self.registry.remove_this_thread();
         let (owned, raised) = (local.owned.take(), local.raised.take());
         if self.protocol == Protocol::Bulletproof {
             bp_key::rearm(record);
@@ -179,11 +155,11 @@ impl Library {
 
     fn hook_exit(&'static self) {
         // SAFETY: `on_exit` expects a `&'static Library`.
-        unsafe { self.registry.exit_hook.arm(ptr::from_ref(self).cast()) }
+        unsafe { self.exit_hook.arm(ptr::from_ref(self).cast()) }
     }
 }
 
-unsafe extern "C" fn on_exit(library: *mut c_void) {
+pub(super) unsafe extern "C" fn on_exit(library: *mut c_void) {
     // SAFETY: `hook_exit` stores a `&'static Library`.
     let library: &'static Library = unsafe { &*library.cast() };
     library.local.with(|local| {

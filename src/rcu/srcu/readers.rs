@@ -165,6 +165,14 @@ impl Backend for Readers {
     fn registered_threads(&self) -> usize {
         self.threads(|_| true).count()
     }
+
+    unsafe fn forget_readers(&self) {
+        for Slot { counts, settled } in self.slots.iter().map(|slot| &**slot) {
+            counts.clear_flag();
+            let counts = [&counts.opened, &counts.closed, settled].into_iter().flatten();
+            counts.for_each(|count| count.store(0, Relaxed));
+        }
+    }
 }
 
 #[cfg(test)]

@@ -1,0 +1,159 @@
+//! Handlers for `fork` without `exec`. [`std::process::Command`] needs none of this.
+//!
+//! A child has only the thread that forked. The handlers make sure that no other thread is midway
+//! through this crate's work or liburcu's, and give the child background threads of its own. They
+//! call liburcu's handlers for every flavor in the build, so the program must not call those too.
+//!
+//! ```
+//! use saferecl::fork;
+//!
+//! // SAFETY: each process calls its handler right after the fork, and no guard is alive.
+//! unsafe {
+//!     fork::before()?;
+//!     match libc::fork() {
+//!         0 => {
+//!             fork::after_in_child();
+//!             libc::_exit(0);
+//!         }
+//!         _ => fork::after_in_parent(),
+//!     }
+//! }
+//! # Ok::<(), fork::ForkError>(())
+//! ```
+//!
+//! # Limits
+//!
+//! - liburcu cannot forget a registered thread, except with bp. With the other flavors, every other
+//!   thread must have exited or [unregistered](crate::rcu::RcuDomain::unregister_thread). Threads
+//!   that Rust registered make [`before`] fail. Those that C registered cannot be checked.
+//! - What is waiting to be reclaimed is reclaimed in both processes. Call `barrier` or `clean_up`
+//!   first if a deleter has effects outside the process.
+//! - In the child, the hazard pointers of the other threads go on protecting what they did.
+//! - As with any lock, a collection that another thread was changing is unusable in the child.
+
+use std::cell::Cell;
+use std::sync::{Mutex, MutexGuard};
+use std::time::Duration;
+use std::{error, fmt, thread};
+
+use crate::rcu::{self, ThreadInfo};
+use crate::util::failure::{fatal, lock};
+use crate::util::fork_gate;
+
+/// What a thread holds from [`before`] to the handler after the fork.
+struct Forking {
+    rcu: rcu::fork::Frozen,
+    _turn: MutexGuard<'static, ()>,
+}
+
+thread_local! {
+    /// A raw box, so that it has no destructor and works while a thread exits.
+    static FORKING: Cell<Option<*mut Forking>> = const { Cell::new(None) };
+}
+
+/// Waits until no grace period or deleter is under way, and keeps it so until the fork is over.
+///
+/// Like `synchronize`, it waits for readers, so this thread should hold no `Srcu` guard.
+///
+/// # Errors
+///
+/// If the child could not work. Nothing has changed then, and no other handler is to be called.
+///
+/// # Safety
+///
+/// After `Ok`, this thread must use neither this crate nor liburcu until it has called
+/// [`after_in_parent`] or, in the child, [`after_in_child`].
+#[doc(alias = "call_rcu_before_fork", alias = "rcu_bp_before_fork", alias = "pthread_atfork")]
+pub unsafe fn before() -> Result<(), ForkError> {
+    static TURN: Mutex<()> = Mutex::new(());
+
+    if fork_gate::is_active() || FORKING.get().is_some() {
+        return Err(ForkError::InCallback);
+    }
+    rcu::fork::Paused::check_this_thread()?;
+    let _turn = lock(&TURN);
+    rcu::fork::create_global_domains();
+    // liburcu's work and ours can each need what stops the other, so a failed attempt lets both
+    // go on.
+    let liburcu = loop {
+        let liburcu = rcu::fork::Paused::new();
+        if fork_gate::try_close() {
+            break liburcu;
+        }
+        liburcu.resume();
+        thread::sleep(Duration::from_millis(1));
+    };
+    if let Err(error) = liburcu.check_other_threads() {
+        fork_gate::open();
+        liburcu.resume();
+        return Err(error);
+    }
+    let rcu = rcu::fork::Frozen::new(liburcu);
+    FORKING.set(Some(Box::into_raw(Box::new(Forking { rcu, _turn }))));
+    Ok(())
+}
+
+fn take_state() -> Forking {
+    let state = FORKING.take().unwrap_or_else(|| fatal("`fork::before` must succeed first"));
+    // SAFETY: `before` leaked the box, and it is taken once.
+    *unsafe { Box::from_raw(state) }
+}
+
+/// Lets the parent's threads go on. Call it also if the fork failed.
+///
+/// # Safety
+///
+/// The caller is the thread on which [`before`] succeeded, in the same process.
+#[doc(alias = "call_rcu_after_fork_parent", alias = "rcu_bp_after_fork_parent")]
+pub unsafe fn after_in_parent() {
+    let state = take_state();
+    fork_gate::open();
+    state.rcu.thaw();
+}
+
+/// Forgets the threads that the child does not have, and restarts those that it needs.
+///
+/// # Safety
+///
+/// The caller is the only thread of a child forked after [`before`] succeeded. No thread that C
+/// registered with memb, qsbr, mb or signal existed then, other than this one and liburcu's
+/// workers. No RCU guard taken before the fork, nor a reference from one, is used or dropped.
+#[doc(alias = "call_rcu_after_fork_child", alias = "rcu_bp_after_fork_child")]
+pub unsafe fn after_in_child() {
+    let Forking { rcu, _turn } = take_state();
+    // The lost threads keep their per-thread slots, which they may have left half changed.
+    fork_gate::open_in_child();
+    // SAFETY: the caller's contract is the callee's.
+    unsafe { rcu.thaw_in_child() }
+}
+
+/// Why a child would not work.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ForkError {
+    /// This thread is running a deleter, a callback or a hook, or is already forking.
+    InCallback,
+    /// This thread is in a read section of the named flavor, or is an online QSBR reader.
+    Reading(&'static str),
+    /// Other threads are registered with the named flavor.
+    OtherReaders(&'static str, Vec<ThreadInfo>),
+}
+
+impl fmt::Display for ForkError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("cannot fork ")?;
+        match self {
+            Self::InCallback => f.write_str("in a deleter, callback or hook: use another thread"),
+            Self::Reading(flavor) => {
+                write!(f, "inside a {flavor} read section: drop the guards, or go offline, first")
+            }
+            Self::OtherReaders(flavor, threads) => {
+                write!(f, "while other threads are registered with {flavor}: use the bp flavor")?;
+                f.write_str(", or end or unregister")?;
+                threads.iter().try_for_each(|thread| write!(f, " {thread}"))
+            }
+        }
+    }
+}
+
+impl error::Error for ForkError {}

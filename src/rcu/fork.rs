@@ -1,0 +1,67 @@
+//! RCU's part in [`crate::fork`].
+
+use super::engine::FrozenEngines;
+#[cfg(urcu)]
+pub(crate) use super::liburcu::fork::Paused;
+use super::{Dynamic, RcuDomain};
+
+/// Without liburcu there is nothing to pause.
+#[cfg(not(urcu))]
+pub(crate) struct Paused;
+
+#[cfg(not(urcu))]
+impl Paused {
+    pub(crate) fn check_this_thread() -> Result<(), crate::fork::ForkError> {
+        Ok(())
+    }
+
+    pub(crate) fn new() -> Self {
+        Self
+    }
+
+    pub(crate) fn check_other_threads(&self) -> Result<(), crate::fork::ForkError> {
+        Ok(())
+    }
+
+    pub(crate) fn resume(self) {}
+
+    unsafe fn resume_in_child(self) {}
+}
+
+/// A global domain that another thread was creating would never be finished in the child.
+pub(crate) fn create_global_domains() {
+    for name in Dynamic::names() {
+        name.parse::<RcuDomain<Dynamic>>().expect("a known name").engine();
+    }
+    RcuDomain::<Dynamic>::global();
+}
+
+/// Every domain at rest. The fork gate must be closed to make one, and open to end it.
+pub(crate) struct Frozen {
+    engines: FrozenEngines,
+    liburcu: Paused,
+}
+
+impl Frozen {
+    pub(crate) fn new(liburcu: Paused) -> Self {
+        Self { engines: FrozenEngines::new(), liburcu }
+    }
+
+    pub(crate) fn thaw(self) {
+        drop(self.engines);
+        self.liburcu.resume();
+    }
+
+    /// # Safety
+    ///
+    /// As for [`crate::fork::after_in_child`].
+    pub(crate) unsafe fn thaw_in_child(self) {
+        // SAFETY: the caller's contract is that of each callee. Engines are reset before any
+        // thread starts, and restarted once liburcu works again.
+        unsafe {
+            let engines = self.engines.reset_in_child();
+            self.liburcu.resume_in_child();
+            engines.iter().for_each(|engine| engine.resume_in_child());
+        }
+    }
+}

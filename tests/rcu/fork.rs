@@ -1,0 +1,175 @@
+//! `fork` without `exec`.
+
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::thread;
+
+use saferecl::fork::{self, ForkError};
+use saferecl::hazard::{HazardCell, HazardDomain};
+use saferecl::rcu::{Flavor, RcuCell, RcuDomain, Srcu};
+
+use crate::support::{DEADLINE, Drops, isolated, wait_until};
+use crate::threads::ParkedReader;
+
+for_flavors!(all:
+    parent_child_and_grandchild_all_work,
+    other_readers_are_forgotten_or_refused,
+    busy_writers_leave_nothing_locked,
+    a_deleter_cannot_fork,
+);
+
+/// Forks, runs `child` in the child, and checks that it succeeds.
+fn forked(child: impl FnOnce()) -> Result<(), ForkError> {
+    // SAFETY: each process calls its handler at once, and no guard of the parent's is used.
+    unsafe {
+        fork::before()?;
+        let pid = libc::fork();
+        if pid == 0 {
+            libc::alarm(DEADLINE.as_secs() as u32 / 2);
+            fork::after_in_child();
+            libc::_exit(i32::from(panic::catch_unwind(AssertUnwindSafe(child)).is_err()));
+        }
+        fork::after_in_parent();
+        let mut status = 0;
+        assert_eq!((libc::waitpid(pid, &mut status, 0), status), (pid, 0));
+    }
+    Ok(())
+}
+
+/// Uses every background thread, and hazard pointers.
+fn exercise<F: Flavor>(domain: &RcuDomain<F>) {
+    let drops = Drops::new();
+    let cell = RcuCell::new_in(drops.make(0), domain);
+    cell.update(|old| drops.make(old.get() + 1));
+    wait_until("the reclaimer works", || drops.live() == 1);
+    assert!(domain.synchronize_timeout(DEADLINE));
+    assert_eq!(cell.replace(drops.make(2)).get(), 1);
+    domain.barrier();
+
+    let cell = HazardCell::new(drops.make(0));
+    cell.update(|old| drops.make(old.get() + 1));
+    HazardDomain::global().clean_up();
+    assert_eq!(drops.live(), 2);
+}
+
+fn parent_child_and_grandchild_all_work<F: Flavor>() {
+    isolated(|| {
+        let (domain, own, drops) = (RcuDomain::<F>::global(), RcuDomain::new(), Drops::new());
+        let fork_with_work_queued = |child: &dyn Fn()| {
+            exercise(domain);
+            exercise(&own);
+            // The reclaimer reads, and so registers. Its next round is some way off.
+            domain.defer(|| drop(domain.read_lock()));
+            wait_until("it has read", || domain.stats().backlog == 0);
+            let value = drops.make(0);
+            domain.defer(|| drop(value));
+            let is_reclaimed = || wait_until("queued work runs", || drops.live() == 0);
+            forked(|| (is_reclaimed(), child()).1).unwrap();
+            is_reclaimed();
+        };
+        for _ in 0..2 {
+            fork_with_work_queued(&|| fork_with_work_queued(&|| exercise(domain)));
+        }
+    });
+}
+
+fn other_readers_are_forgotten_or_refused<F: Flavor>() {
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        let reader = ParkedReader::new(domain);
+        if domain.needs_registration() {
+            let refusal = forked(|| unreachable!()).unwrap_err().to_string();
+            assert!(refusal.contains(ParkedReader::NAME) && refusal.contains("bp"), "{refusal}");
+            reader.finish();
+            exercise(domain);
+        }
+        (0..2).for_each(|_| forked(|| exercise(domain)).unwrap());
+        if domain.flavor_name() != Srcu::NAME {
+            let _guard = domain.read_lock();
+            assert_eq!(forked(|| unreachable!()), Err(ForkError::Reading(domain.flavor_name())));
+        }
+    });
+}
+
+fn busy_writers_leave_nothing_locked<F: Flavor>() {
+    isolated(|| {
+        let (domain, done) = (RcuDomain::<F>::global(), AtomicBool::new(false));
+        let (cell, hazard) = (RcuCell::<_, F>::new(0), HazardCell::new(0));
+        domain.set_high_water_mark(64);
+        HazardDomain::global().set_threshold(4);
+        let work: [&(dyn Fn() + Sync); 4] = [
+            &|| cell.store(1),
+            &|| (domain.synchronize(), domain.barrier(), domain.stats()).0,
+            &|| hazard.store(*hazard.load() + 1),
+            &|| {
+                thread::scope(|scope| {
+                    drop(scope.spawn(|| RcuDomain::new().read_lock().domain().defer(|| ())))
+                })
+            },
+        ];
+        thread::scope(|scope| {
+            for work in work {
+                scope.spawn(|| {
+                    while !done.load(SeqCst) {
+                        work();
+                        thread::yield_now();
+                    }
+                });
+            }
+            let child = || {
+                work[..3].iter().for_each(|work| work());
+                HazardDomain::global().clean_up();
+                domain.barrier();
+                assert_eq!(domain.stats().backlog, 0);
+            };
+            let forks =
+                panic::catch_unwind(AssertUnwindSafe(|| (0..10).try_for_each(|_| forked(child))));
+            done.store(true, SeqCst);
+            forks.unwrap().unwrap();
+        });
+    });
+}
+
+fn a_deleter_cannot_fork<F: Flavor>() {
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        domain.defer(|| assert_eq!(forked(|| unreachable!()), Err(ForkError::InCallback)));
+        domain.barrier();
+        assert_eq!(domain.stats().deleter_panics, 0);
+    });
+}
+
+#[cfg(urcu)]
+mod workers {
+    use std::sync::atomic::AtomicUsize;
+
+    use saferecl::rcu::{RcuHead, UrcuFlavor};
+
+    use super::*;
+
+    for_flavors!(liburcu: queued_callbacks_run_in_both_processes);
+
+    fn queued_callbacks_run_in_both_processes<F: UrcuFlavor>() {
+        static RAN: AtomicUsize = AtomicUsize::new(0);
+        unsafe extern "C" fn callback<F: UrcuFlavor>(head: *mut RcuHead) {
+            // SAFETY: the head is a box that was queued once.
+            drop((RcuDomain::<F>::global().read_lock(), unsafe { Box::from_raw(head) }));
+            RAN.fetch_add(1, SeqCst);
+        }
+        isolated(|| {
+            let domain = RcuDomain::<F>::global();
+            // SAFETY: the head is a box that nothing else can reach.
+            let queue = || unsafe { domain.call_rcu(Box::into_raw(Box::default()), callback::<F>) };
+            for round in 1..=2 {
+                queue();
+                let check = || {
+                    queue();
+                    domain.barrier();
+                    assert_eq!(RAN.load(SeqCst), 2 * round);
+                };
+                forked(check).unwrap();
+                check();
+            }
+        });
+    }
+}
