@@ -78,8 +78,8 @@ pub struct Stats {
     pub grace_periods: u64,
     /// The longest of them, to within a tick of the kernel's clock (1 to 10 ms).
     pub longest_grace_period: Duration,
-    /// Live threads that Rust has registered or adopted. [`Srcu`](super::Srcu) has no registration,
-    /// and counts the threads that it keeps a slot for, which may include some that never read.
+    /// Live threads that Rust has registered or adopted. For [`Srcu`](super::Srcu), those that have
+    /// read, or have inherited the slot of one that did.
     pub registered_threads: u64,
 }
 

@@ -3,7 +3,7 @@
 //! Every word has one writer at a time, so no locked instruction is needed, although a section may
 //! end on another thread than it began on:
 //!
-//! - A thread's first section takes its `flag`, which whoever ends the section clears. This is the
+//! - A thread's outermost section takes its `flag`, which whoever ends the section clears. This is the
 //!   fast way: unlike a count, a flag does not wait for its previous value.
 //! - Any further one adds to an `opened` count, and later to the `closed` count of the thread that
 //!   ends it. None is open when the sums over all threads agree.
@@ -14,7 +14,8 @@
 use super::sync::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use super::sync::{AtomicU64, AtomicUsize, heavy, light};
 
-/// A flag holds `TAKEN | phase`, or zero.
+/// A flag is zero until its thread's first section, and then `FREE` or `TAKEN | phase`.
+const FREE: usize = 1;
 const TAKEN: usize = 2;
 
 /// One thread's sections. The counts are by phase, and compared modulo 2⁶⁴, so they may wrap.
@@ -29,8 +30,8 @@ impl Counts {
     /// Opens a section if the flag is free. Only the thread that owns these counts may call it.
     #[inline]
     pub(super) fn take_flag(&self, phase: &Phase) -> bool {
-        // Acquire here and Release below pass `clear_flag` on to a `drained` that misses its zero.
-        let free = self.flag.load(Acquire) == 0;
+        // Acquire here and Release below pass `clear_flag` on to a `drained` that misses its store.
+        let free = self.flag.load(Acquire) == FREE;
         if free {
             self.flag.store(phase.0.load(Relaxed) | TAKEN, Release);
             // Pairs with the heavy fence in `Phase::wait_for_readers`: either it sees the flag, or
@@ -44,7 +45,7 @@ impl Counts {
     #[inline]
     pub(super) fn clear_flag(&self) {
         // Release: pairs with `is_flagged`. The section's reads come before.
-        self.flag.store(0, Release);
+        self.flag.store(FREE, Release);
     }
 
     pub(super) fn is_flagged(&self, phase: usize) -> bool {
@@ -52,8 +53,15 @@ impl Counts {
         self.flag.load(Acquire) == TAKEN | phase
     }
 
+    pub(super) fn is_used(&self) -> bool {
+        self.flag.load(Relaxed) != 0
+    }
+
     /// Opens a section and returns its phase. Only the thread that owns these counts may call it.
     pub(super) fn open(&self, phase: &Phase) -> usize {
+        if !self.is_used() {
+            self.flag.store(FREE, Relaxed);
+        }
         let phase = phase.current();
         self.opened[phase].store(self.opened[phase].load(Relaxed).wrapping_add(1), Relaxed);
         // Pairs with the heavy fence, as in `take_flag`.

@@ -161,13 +161,14 @@ impl Backend for Readers {
         self.threads(|slot| slot.counts.is_flagged(phase) || open(slot) as i64 > 0).collect()
     }
 
-    /// Every live thread that has a slot, since nothing marks the slots that were used.
     fn registered_threads(&self) -> usize {
-        self.threads(|_| true).count()
+        self.threads(|slot| slot.counts.is_used()).count()
     }
 
     unsafe fn forget_readers(&self) {
-        for Slot { counts, settled } in self.slots.iter().map(|slot| &**slot) {
+        for Slot { counts, settled } in
+            self.slots.iter().map(|slot| &**slot).filter(|slot| slot.counts.is_used())
+        {
             counts.clear_flag();
             let counts = [&counts.opened, &counts.closed, settled].into_iter().flatten();
             counts.for_each(|count| count.store(0, Relaxed));
