@@ -1,10 +1,11 @@
-//! Loom models of the library's own protect, retire and scan code.
+//! Loom models of the library's own code.
 //!
-//! `src/hazard/raw` is compiled here unchanged, on top of a `sys` made of loom's primitives.
+//! The files under test are compiled here unchanged, on top of loom's primitives.
 
 #[path = "../support/mod.rs"]
 mod support;
 
 mod asymmetric;
 mod hazard;
+mod srcu;
 mod weaken;

@@ -66,6 +66,12 @@ macro_rules! atomic {
         /// Loom's atomic, with orderings that can be weakened.
         pub struct $name$(<$t>)?(model::$name$(<$t>)?);
 
+        impl$(<$t>)? Default for $name$(<$t>)? {
+            fn default() -> Self {
+                Self::new(Default::default())
+            }
+        }
+
         #[allow(dead_code, reason = "each type has all the methods")]
         impl$(<$t>)? $name$(<$t>)? {
             pub fn new(value: $value) -> Self {
@@ -108,5 +114,6 @@ macro_rules! atomic {
 
 atomic!(AtomicBool, bool);
 atomic!(AtomicUsize, usize, fetch_add, fetch_sub);
+atomic!(AtomicU64, u64);
 atomic!(AtomicIsize, isize, fetch_add, fetch_sub);
 atomic!(AtomicPtr<T>, *mut T);
