@@ -6,6 +6,7 @@ pub(super) use std::thread_local;
 
 pub(super) use crate::fence;
 pub(super) use crate::util::failure::{contain, lock};
+pub(super) use crate::util::fork_gate::Activity;
 pub(super) use crate::util::per_thread::PerThread;
 
 /// Retirements between scans, unless there are more hazard pointers or the user chose a number.

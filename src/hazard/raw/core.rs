@@ -14,8 +14,8 @@ use super::registry::{self, Registry, Table};
 use super::retired::{Batch, Inbox, Link, Retired};
 use super::ring::Ring;
 use super::slot::Slot;
+use super::sys::{Activity, const_fn, fence, lock};
 use super::sys::{AtomicIsize, Condvar, DEFAULT_THRESHOLD, Mutex, MutexGuard, PerThread};
-use super::sys::{const_fn, fence, lock};
 
 /// Reading this many idle slots costs about as much as reclaiming one object.
 const IDLE_SLOTS_PER_OBJECT: usize = 16;
@@ -24,7 +24,8 @@ pub(crate) struct Core {
     locals: PerThread<CachePadded<Local>>,
     allocator: Option<Box<dyn Allocator + Send + Sync>>,
     intake: CachePadded<Intake>,
-    /// The domain's only lock. No deleter and no user's allocator runs under it.
+    /// The domain's only lock. No deleter and no user's allocator runs under it. It is taken
+    /// within an `Activity`, so that a `fork` finds it free and no scan half done.
     state: Mutex<State>,
     /// Signalled when a count in `State::running` reaches zero.
     finished: Condvar,
@@ -143,6 +144,7 @@ impl Core {
     /// scan's objects unlinked.
     #[cold]
     fn add_slots(&self, len: usize) -> Result<NonNull<[Slot]>, AllocError> {
+        let _activity = Activity::begin();
         let allocator = self.allocator();
         let chunk = registry::allocate_chunk(len, allocator)?;
         let mut table = Table::EMPTY;
@@ -167,6 +169,7 @@ impl Core {
     /// The slots that protect `address`, which the caller has unlinked. Once each has been seen
     /// to protect something else, the object is the caller's alone.
     pub(crate) fn protectors(&self, address: usize) -> impl Iterator<Item = &Slot> {
+        let _activity = Activity::begin();
         // Pairs with the light fence of `Slot::confirm`.
         fence::heavy(SeqCst);
         // SAFETY: the registry is released only when `self` is dropped.
@@ -211,6 +214,7 @@ impl Core {
     /// Empties this thread's buffer, and returns whether a scan is due.
     #[cold]
     fn flush(&self, local: &Local) -> bool {
+        let _activity = Activity::begin();
         let mut state = lock(&self.state);
         // SAFETY: we hold the lock.
         let moved = unsafe { local.buffer.move_to(&mut state.pending) };
@@ -251,6 +255,7 @@ impl Core {
 
     #[cold]
     fn scan_if_due(&self) {
+        let _activity = Activity::begin();
         let state = lock(&self.state);
         if self.intake.room.load(Relaxed) <= 0 {
             let offspring_limit = state.threshold;
@@ -261,6 +266,7 @@ impl Core {
     /// Reclaims every unprotected object that was retired before the call. It would wait for
     /// itself if called from a deleter.
     pub(crate) fn clean_up(&self) {
+        let _activity = Activity::begin();
         // Running scans hold what their deleters have retired so far, and hand it in as they end.
         let state = self.wait_for_running_scans(lock(&self.state));
         let state = self.scan(state, 1);
@@ -359,6 +365,7 @@ impl Core {
     }
 
     pub(crate) fn set_threshold(&self, threshold: usize) {
+        let _activity = Activity::begin();
         let mut state = lock(&self.state);
         state.threshold_is_fixed = true;
         self.change_threshold(&mut state, threshold.clamp(1, isize::MAX as usize / 2));
@@ -366,11 +373,13 @@ impl Core {
     }
 
     pub(crate) fn threshold(&self) -> usize {
+        let _activity = Activity::begin();
         lock(&self.state).threshold
     }
 
     /// The counts so far, and every slot.
     pub(crate) fn census(&self) -> (Counts, impl Iterator<Item = &Slot>) {
+        let _activity = Activity::begin();
         let mut state = lock(&self.state);
         self.collect_inbox(&mut state);
         let mut counts = state.counts;

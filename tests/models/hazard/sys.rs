@@ -35,6 +35,15 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap()
 }
 
+/// Models do not fork.
+pub struct Activity;
+
+impl Activity {
+    pub fn begin() -> Self {
+        Self
+    }
+}
+
 pub struct PerThread<T>([T; THREADS]);
 
 impl<T: Default> PerThread<T> {
