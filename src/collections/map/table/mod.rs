@@ -10,6 +10,7 @@ mod layout;
 mod writers;
 
 use std::ffi::{c_int, c_ulong, c_void};
+use std::hint::select_unpredictable;
 use std::ptr::{self, NonNull};
 use std::sync::Mutex;
 
@@ -111,15 +112,19 @@ impl Table {
         let wanted = hash.reverse_bits() as c_ulong;
         // SAFETY: every link on the way was in the table during the caller's section.
         unsafe {
-            let mut next = Next::of(self.buckets().of(hash));
+            let mut link = NonNull::new(Next::of(self.buckets().of(hash)).successor())?.as_ptr();
+            // No processor can predict whether a key is first or second in its chain, and nine in
+            // ten are one of the two. So the first step is taken, or not, without a branch.
+            let successor = Next::of(link).successor();
+            let onward = select_unpredictable(successor.is_null(), link, successor);
+            link = select_unpredictable((*link).reverse_hash < wanted, onward, link);
             loop {
-                let link = NonNull::new(next.successor())?;
-                next = Next::of(link.as_ptr());
-                let found = (*link.as_ptr()).reverse_hash;
-                if found == wanted && next.is_entry() && accept(link) {
-                    return Some(link);
+                let (next, found) = (Next::of(link), (*link).reverse_hash);
+                if found == wanted && next.is_entry() && accept(NonNull::new_unchecked(link)) {
+                    return NonNull::new(link);
                 }
-                if found > wanted {
+                link = next.successor();
+                if found > wanted || link.is_null() {
                     return None;
                 }
             }
