@@ -3,14 +3,14 @@
 use std::hash::BuildHasher;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
-use saferecl::collections::{MapIter, RcuHashMap, RcuHashSet, SetIter};
+use saferecl::collections::{RcuHashMap, RcuHashMapIter, RcuHashSet, RcuHashSetIter};
 use saferecl::rcu::read_lock;
 use static_assertions::{assert_impl_all, assert_not_impl_any};
 
 assert_impl_all!(RcuHashMap<String, String>: Send, Sync, Unpin, UnwindSafe, RefUnwindSafe);
 assert_impl_all!(RcuHashSet<String>: Send, Sync, Unpin, UnwindSafe, RefUnwindSafe);
-assert_not_impl_any!(MapIter<'static, u8, u8>: Send, Sync);
-assert_not_impl_any!(SetIter<'static, u8>: Send, Sync);
+assert_not_impl_any!(RcuHashMapIter<'static, u8, u8>: Send, Sync);
+assert_not_impl_any!(RcuHashSetIter<'static, u8>: Send, Sync);
 
 #[test]
 fn keys_are_borrowed_as_in_std() {

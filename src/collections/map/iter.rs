@@ -48,15 +48,15 @@ macro_rules! iterator {
 
 iterator! {
     /// The entries of a map, from [`RcuHashMap::iter`](super::RcuHashMap::iter).
-    MapIter -> (&'a K, &'a V), |entry| (entry.key(), entry.value())
+    RcuHashMapIter -> (&'a K, &'a V), |entry| (entry.key(), entry.value())
 }
 
 iterator! {
     /// The keys of a map, from [`RcuHashMap::keys`](super::RcuHashMap::keys).
-    MapKeys -> &'a K, |entry| entry.key()
+    RcuHashMapKeys -> &'a K, |entry| entry.key()
 }
 
 iterator! {
     /// The values of a map, from [`RcuHashMap::values`](super::RcuHashMap::values).
-    MapValues -> &'a V, |entry| entry.value()
+    RcuHashMapValues -> &'a V, |entry| entry.value()
 }

@@ -14,7 +14,7 @@ use std::borrow::Borrow;
 use std::hash::{BuildHasher, Hash, RandomState};
 
 use self::entries::{Entries, Entry, Unlinked};
-pub use self::iter::{MapIter, MapKeys, MapValues};
+pub use self::iter::{RcuHashMapIter, RcuHashMapKeys, RcuHashMapValues};
 pub use self::occupied::OccupiedError;
 use crate::rcu::{RcuDomain, ReadGuard, UrcuFlavor};
 
@@ -135,18 +135,18 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static, F: UrcuFlavor, S> RcuHa
     /// A key that is in the map throughout is given exactly once, whatever other threads do. One
     /// that comes or goes meanwhile is given at most once.
     #[doc(alias = "cds_lfht_for_each")]
-    pub fn iter<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> MapIter<'a, K, V, F> {
-        MapIter(self.entries.view(guard).iter())
+    pub fn iter<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> RcuHashMapIter<'a, K, V, F> {
+        RcuHashMapIter(self.entries.view(guard).iter())
     }
 
     /// The keys that [`iter`](Self::iter) gives.
-    pub fn keys<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> MapKeys<'a, K, V, F> {
-        MapKeys(self.entries.view(guard).iter())
+    pub fn keys<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> RcuHashMapKeys<'a, K, V, F> {
+        RcuHashMapKeys(self.entries.view(guard).iter())
     }
 
     /// The values that [`iter`](Self::iter) gives.
-    pub fn values<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> MapValues<'a, K, V, F> {
-        MapValues(self.entries.view(guard).iter())
+    pub fn values<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> RcuHashMapValues<'a, K, V, F> {
+        RcuHashMapValues(self.entries.view(guard).iter())
     }
 }
 

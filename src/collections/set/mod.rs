@@ -9,7 +9,7 @@ use std::fmt;
 use std::hash::{BuildHasher, Hash, RandomState};
 use std::iter::FusedIterator;
 
-use super::{MapKeys, RcuHashMap};
+use super::{RcuHashMap, RcuHashMapKeys};
 use crate::rcu::{RcuDomain, ReadGuard, UrcuFlavor};
 
 /// A hash set that any number of threads read without waiting, while others change it.
@@ -95,8 +95,8 @@ impl<T: Send + Sync + 'static, F: UrcuFlavor, S> RcuHashSet<T, F, S> {
     }
 
     /// The values, with the guarantees of [`RcuHashMap::iter`].
-    pub fn iter<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> SetIter<'a, T, F> {
-        SetIter(self.map.keys(guard))
+    pub fn iter<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> RcuHashSetIter<'a, T, F> {
+        RcuHashSetIter(self.map.keys(guard))
     }
 }
 
@@ -148,14 +148,14 @@ impl<T: Hash + Eq + Send + Sync + 'static, F: UrcuFlavor, S: BuildHasher> RcuHas
 
 /// The values of a set, from [`RcuHashSet::iter`].
 #[must_use = "an iterator does nothing until it is consumed"]
-pub struct SetIter<
+pub struct RcuHashSetIter<
     'a,
     T,
     #[cfg(feature = "memb")] F: UrcuFlavor = crate::rcu::Memb,
     #[cfg(not(feature = "memb"))] F: UrcuFlavor,
->(MapKeys<'a, T, (), F>);
+>(RcuHashMapKeys<'a, T, (), F>);
 
-impl<'a, T, F: UrcuFlavor> Iterator for SetIter<'a, T, F> {
+impl<'a, T, F: UrcuFlavor> Iterator for RcuHashSetIter<'a, T, F> {
     type Item = &'a T;
 
     #[inline]
@@ -164,15 +164,15 @@ impl<'a, T, F: UrcuFlavor> Iterator for SetIter<'a, T, F> {
     }
 }
 
-impl<T, F: UrcuFlavor> FusedIterator for SetIter<'_, T, F> {}
+impl<T, F: UrcuFlavor> FusedIterator for RcuHashSetIter<'_, T, F> {}
 
-impl<T, F: UrcuFlavor> Clone for SetIter<'_, T, F> {
+impl<T, F: UrcuFlavor> Clone for RcuHashSetIter<'_, T, F> {
     fn clone(&self) -> Self {
         Self(self.0.clone())
     }
 }
 
-impl<T: fmt::Debug, F: UrcuFlavor> fmt::Debug for SetIter<'_, T, F> {
+impl<T: fmt::Debug, F: UrcuFlavor> fmt::Debug for RcuHashSetIter<'_, T, F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)
     }
