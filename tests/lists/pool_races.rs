@@ -49,6 +49,21 @@ fn every_value_arrives_once<K: Kind>() {
     assert_eq!(drops.live(), 0);
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn every_value_arrives_once_without_membarrier() {
+    use crate::common::{Fifo, Lifo};
+    use crate::support::{in_child, sandbox};
+
+    let sandboxed = |child: &mut _| sandbox::refuse_membarrier_from_start(child, libc::ENOSYS);
+    let outcome = in_child(sandboxed, || {
+        every_value_arrives_once::<Fifo>();
+        every_value_arrives_once::<Lifo>();
+        assert_eq!(saferecl::fence::backend(), saferecl::fence::Backend::Symmetric);
+    });
+    outcome.assert_success();
+}
+
 /// More threads than cores, so that some lose their processor in the middle of a push.
 fn a_pop_after_ones_own_push_finds_a_value<K: Kind>() {
     let (drops, pool) = (Drops::new(), K::Of::default());

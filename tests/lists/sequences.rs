@@ -200,8 +200,8 @@ fn walk(
                 at = (at + len) % (len + 1);
             }
             Step::Seek => {
-                at = (at..len).find(|&at| expected[at] % 3 == 0).unwrap_or(len);
-                let found = cursor.seek(|value| value.get() % 3 == 0);
+                at = (at..len).find(|&at| expected[at].is_multiple_of(3)).unwrap_or(len);
+                let found = cursor.seek(|value| value.get().is_multiple_of(3));
                 assert_eq!(found.map(Counted::get), expected.get(at).copied());
             }
             Step::InsertBefore => {

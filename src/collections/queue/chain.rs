@@ -32,19 +32,11 @@ impl<T> Chain<T> {
         }
     }
 
-    /// # Safety
-    ///
-    /// The result is not used once the thread has allocated, freed, or called this again.
-    #[inline]
-    unsafe fn briefly(role: Role, end: &AtomicPtr<Header<T>>) -> Option<Segment<T>> {
-        // SAFETY: by the caller's promise it stays protected.
-        unsafe { Segment::from_ptr(Self::CLASS.protect_briefly(role, end)?) }
-    }
-
     #[inline]
     pub(super) fn push(&self, value: T) {
-        // SAFETY: pushing to a segment only moves the value.
-        let outcome = match unsafe { Self::briefly(Role::Producer, &self.tail) } {
+        let tail = Self::CLASS.protect_briefly(Role::Producer, &self.tail);
+        // SAFETY: it stays protected, since pushing to it neither allocates nor runs user code.
+        let outcome = match tail.and_then(|tail| unsafe { Segment::from_ptr(tail) }) {
             Some(tail) => tail.push(value),
             None => Err(value),
         };
@@ -94,11 +86,14 @@ impl<T> Chain<T> {
 
     #[inline]
     pub(super) fn pop(&self) -> Option<T> {
-        // SAFETY: popping from a segment only moves the value.
-        match unsafe { Self::briefly(Role::Consumer, &self.head) }.map(|head| head.pop()) {
-            Some(Ok(value)) => Some(value),
-            Some(Err(Miss::Empty)) => None,
-            Some(Err(Miss::UsedUp(_))) | None => self.pop_slowly(),
+        let Some(head) = Self::CLASS.protect_briefly(Role::Consumer, &self.head) else {
+            return self.pop_slowly();
+        };
+        // SAFETY: it stays protected, since popping from it neither allocates nor runs user code.
+        match unsafe { Segment::from_ptr(head) }?.pop() {
+            Ok(value) => Some(value),
+            Err(Miss::Empty) => None,
+            Err(Miss::UsedUp(_)) => self.pop_slowly(),
         }
     }
 

@@ -64,6 +64,8 @@ impl Kept {
     /// Returns whether the thread can still keep a hazard pointer.
     #[cold]
     fn open(&self, class: Class) -> bool {
+        // Choosing the fence may allocate, which must not happen while `pointer` is borrowed.
+        crate::fence::init();
         RELEASE_AT_EXIT.try_with(|_| self.set(class.hazard_pointer())).is_ok()
     }
 
@@ -114,7 +116,8 @@ impl Class {
         role: Role,
         source: &AtomicPtr<T>,
     ) -> Option<*mut T> {
-        let kept = KEPT.with(|kept| &raw const kept[self as usize][role as usize]);
+        // Unlike `with`, `try_with` is inlined across codegen units. It cannot fail here.
+        let kept = KEPT.try_with(|kept| &raw const kept[self as usize][role as usize]).ok()?;
         // SAFETY: the thread-local has no destructor, so it lives as long as this thread.
         let kept = unsafe { &*kept };
         // Acquire: pairs with the write that linked the block, as in `HazardPointer::protect`.

@@ -37,10 +37,10 @@ use super::queue::teardown;
 /// The algorithm is lock-free. Only getting and giving back memory can take a lock, in the
 /// allocator or in the hazard domain.
 ///
-/// Each value has a node. Used nodes are freed in batches of about 1 MiB at most, or two at a time
-/// if they are larger, through [hazard pointers](crate::hazard) of a private domain. So `pop` runs
-/// no destructor, and a thread holds back one node however long it stalls or idles. Each thread
-/// also keeps up to 256 KiB of freed nodes for its next pushes.
+/// Each value has a node. Used nodes are freed in batches of at most about 1 MiB, or in pairs if
+/// they exceed 32 KiB, through [hazard pointers](crate::hazard) of a private domain. So `pop` runs
+/// no destructor, and a thread holds back at most two nodes however long it stalls or idles. Each
+/// thread also keeps up to 256 KiB of freed nodes for its next pushes.
 ///
 /// Dropping the stack drops its values at once. If a destructor panics, the others still run.
 ///
@@ -115,22 +115,39 @@ impl<T> Stack<T> {
 
     #[inline]
     fn unlink(&self) -> Option<NonNull<Node<T>>> {
-        let mut own = None;
+        let Some(top) = Self::CLASS.protect_briefly(Role::Consumer, &self.top) else {
+            return self.unlink_slowly();
+        };
+        let top = NonNull::new(top)?;
+        // SAFETY: it has just been protected.
+        if unsafe { self.try_unlink(top) } { Some(top) } else { self.unlink_slowly() }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn unlink_slowly(&self) -> Option<NonNull<Node<T>>> {
+        let mut hazard = Self::CLASS.hazard_pointer();
         let mut backoff = Backoff::new();
         loop {
-            let top = Self::CLASS.protect_briefly(Role::Consumer, &self.top).unwrap_or_else(|| {
-                own.get_or_insert_with(|| Self::CLASS.hazard_pointer()).protect(&self.top)
-            });
-            let node = NonNull::new(top)?;
-            // SAFETY: the node is protected. That also keeps its address from being reused, so if
-            // it is still on top then `below` is still under it.
-            let below = unsafe { (*top).below };
-            // Relaxed: by the invariant this publishes nothing new.
-            if self.top.compare_exchange(top, below, Relaxed, Relaxed).is_ok() {
-                return Some(node);
-            }
             backoff.spin();
+            let top = NonNull::new(hazard.protect(&self.top))?;
+            // SAFETY: it has just been protected.
+            if unsafe { self.try_unlink(top) } {
+                return Some(top);
+            }
         }
+    }
+
+    /// # Safety
+    ///
+    /// `node` was protected while it was on top, and still is protected.
+    #[inline]
+    unsafe fn try_unlink(&self, node: NonNull<Node<T>>) -> bool {
+        // SAFETY: the caller's promise. That also keeps the node's address from being reused, so if
+        // it is still on top then `below` is still under it.
+        let below = unsafe { (*node.as_ptr()).below };
+        // Relaxed: by the invariant this publishes nothing new.
+        self.top.compare_exchange(node.as_ptr(), below, Relaxed, Relaxed).is_ok()
     }
 
     /// Whether the stack holds no value. Other threads may change that at once.

@@ -92,7 +92,8 @@ pub(super) fn allocate<T>() -> *mut T {
     const { assert!(size_of::<T>() != 0) };
     let list = list_for(Layout::new::<T>());
     let layout = list.map_or(Layout::new::<T>(), list_layout);
-    let spare = list.and_then(|list| SPARES.with(|spares| spares.take(list)));
+    // Unlike `with`, `try_with` is inlined across codegen units. It cannot fail here.
+    let spare = list.and_then(|list| SPARES.try_with(|spares| spares.take(list)).ok()?);
     // SAFETY: the layout has a size.
     let block = spare.or_else(|| NonNull::new(unsafe { alloc::alloc(layout) }));
     block.unwrap_or_else(|| alloc::handle_alloc_error(layout)).as_ptr().cast()
@@ -106,7 +107,8 @@ pub(super) unsafe fn release(block: *mut u8, layout: Layout) {
     let list = list_for(layout);
     // SAFETY: `allocate` chose the same list and layout, and the caller gives the block up.
     unsafe {
-        if !list.is_some_and(|list| SPARES.with(|spares| spares.keep(list, block))) {
+        if !list.is_some_and(|list| SPARES.try_with(|spares| spares.keep(list, block)) == Ok(true))
+        {
             alloc::dealloc(block, list.map_or(layout, list_layout));
         }
     }
