@@ -42,7 +42,10 @@ mod independent;
 mod misuse;
 #[cfg(feature = "qsbr")]
 mod qsbr;
+#[cfg(feature = "qsbr")]
+mod qsbr_mixing;
 mod reclaimer;
+mod reentry;
 #[cfg(urcu)]
 mod registration;
 mod selection;
