@@ -50,6 +50,8 @@ fn plugins(include: &[PathBuf]) {
     let out = PathBuf::from(env::var_os("OUT_DIR").unwrap());
     let shared_library = |name: &str, arguments: &[OsString]| {
         let mut command = cc::Build::new().includes(include).get_compiler().to_command();
+        // A sanitizer would bring a second runtime with it.
+        command.arg("-fno-sanitize=all");
         command.args(["-shared", "-fPIC", "-w", "-pthread", "-o"]).arg(out.join(name));
         command.args(arguments).arg("-L").arg(&out).arg("-Wl,-rpath,$ORIGIN");
         assert!(command.status().unwrap().success(), "{command:?} failed");

@@ -205,7 +205,12 @@ static int has_key(struct cds_lfht_node *node, const void *key)
 
 static struct cds_lfht *table_new(void)
 {
-	return cds_lfht_new_flavor(1, 1, 0, CDS_LFHT_AUTO_RESIZE | CDS_LFHT_ACCOUNTING, &rcu_flavor, NULL);
+	/* Like the lists, a process's table lasts until it exits. */
+	static struct cds_lfht *volatile table;
+
+	table = cds_lfht_new_flavor(1, 1, 0, CDS_LFHT_AUTO_RESIZE | CDS_LFHT_ACCOUNTING,
+				    &rcu_flavor, NULL);
+	return table;
 }
 
 /* Returns whether it replaced an item. */

@@ -76,35 +76,27 @@ fn rust_publishes_in_cs_pointer_and_retires_with_cs_callback() {
 }
 
 #[test]
+#[cfg(target_env = "gnu")]
 fn rust_retires_cs_struct_with_free() {
     isolated(|| {
-        // glibc maps a block of this size by itself, and unmaps it in `free`.
         const SIZE: usize = 64 << 20;
-        // SAFETY: `mincore` only looks at the page, and fills one byte.
-        let is_mapped = |item: *mut Item| unsafe {
-            let page = item.addr() & !(libc::sysconf(libc::_SC_PAGESIZE) as usize - 1);
-            libc::mincore(ptr::without_provenance_mut(page), 1, &mut 0) == 0
-        };
-        // A sanitizer keeps freed memory mapped, and checks the call itself.
-        let unmaps = cfg!(all(target_env = "gnu", not(sanitized)));
-        let free = free_container::<{ offset_of!(Item, rcu) }>;
-        // Threads that start later could map something else at the address.
-        domain().start_threads().unwrap();
-        domain().barrier();
+        // SAFETY: it only reads the allocator's counters.
+        let is_allocated = || unsafe { libc::mallinfo() }.hblkhd as usize >= SIZE;
+        // A sanitizer's allocator keeps no such counters, and checks the call itself.
+        let counted = !cfg!(sanitized);
 
         let guard = domain().read_lock();
         // SAFETY: the block is a zeroed item that nothing else knows of.
-        let item = unsafe {
-            let item = libc::calloc(1, SIZE).cast::<Item>();
-            domain().retire_head(&raw mut (*item).rcu, free);
-            item
-        };
+        unsafe {
+            let item = std::hint::black_box(libc::calloc(1, SIZE)).cast::<Item>();
+            domain().retire_head(&raw mut (*item).rcu, free_container::<{ offset_of!(Item, rcu) }>);
+        }
         assert_protected_until(|| {
-            assert!(is_mapped(item));
+            assert_eq!(is_allocated(), counted);
             drop(guard);
         });
         domain().barrier();
-        assert!(!unmaps || !is_mapped(item));
+        assert!(!is_allocated());
     });
 }
 
