@@ -13,6 +13,9 @@ fn main() {
         ("urcu_inline", found("DEP_URCU_INLINE")),
         // Batches shrink and memory is not recycled, so that a sanitizer sees every free.
         ("sanitized", !sanitizers.is_empty()),
+        ("asan", sanitizers.split(',').any(|name| name == "address")),
+        // Ordering that ThreadSanitizer cannot see is spelled out for it.
+        ("tsan", sanitizers.split(',').any(|name| name == "thread")),
     ];
     for (name, enabled) in cfgs {
         println!("cargo::rustc-check-cfg=cfg({name})");

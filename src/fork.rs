@@ -32,13 +32,13 @@
 //! - As with any lock, a collection that another thread was changing is unusable in the child.
 
 use std::cell::Cell;
-use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 use std::{error, fmt, thread};
 
 use crate::rcu::{self, ThreadInfo};
 use crate::util::failure::{fatal, lock};
 use crate::util::fork_gate;
+use crate::util::sync::{Mutex, MutexGuard};
 
 /// What a thread holds from [`before`] to the handler after the fork.
 struct Forking {

@@ -39,6 +39,7 @@
 //! });
 //! ```
 
+mod edges;
 #[cfg(target_os = "linux")]
 mod membarrier;
 
@@ -91,9 +92,11 @@ pub fn light(order: Ordering) {
     }
     #[cfg(target_os = "linux")]
     if costs_an_instruction(order) {
-        return membarrier::light(order);
+        membarrier::light(order);
+        return edges::light(order);
     }
     fence(order);
+    edges::light(order);
 }
 
 /// An ordinary fence that also orders against [`light`] fences. `Relaxed` does nothing.
@@ -111,6 +114,7 @@ pub fn heavy(order: Ordering) {
         membarrier::interrupt_all_threads();
         fence(order);
     }
+    edges::heavy(order);
 }
 
 /// A [`light`] fence that remembers the back end, for a loop so short that loading it shows.

@@ -1,12 +1,14 @@
 //! A flavor chosen at run time.
 
 use std::str::FromStr;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 use std::{error, fmt};
 
 use super::engine::Engine;
 use super::flavor::{RawDomain, Sealed, Token};
 use super::{Flavor, RcuDomain, ThreadError};
+use crate::util::sync::LazyLock;
+use crate::util::tsan;
 
 /// Any other flavor, chosen at run time, at the price of an indirect call for each operation.
 ///
@@ -74,7 +76,7 @@ impl Sealed for Dynamic {
 impl<F: Flavor> RcuDomain<F> {
     /// A handle to this domain whose type does not name the flavor.
     pub fn to_dynamic(&self) -> RcuDomain<Dynamic> {
-        RcuDomain { raw: Arc::new(self.raw.clone()) }
+        RcuDomain { raw: tsan::never_freed(Arc::new(self.raw.clone())) }
     }
 }
 

@@ -1,10 +1,10 @@
 //! Limits, statistics and stall reports.
 
-use std::sync::Arc;
 use std::time::Duration;
 use std::{fmt, io};
 
 use super::{Flavor, RcuDomain, ThreadInfo};
+use crate::util::tsan;
 
 /// Running in a service.
 impl<F: Flavor> RcuDomain<F> {
@@ -45,7 +45,7 @@ impl<F: Flavor> RcuDomain<F> {
     /// second. One thread calls the hooks of all domains, so a hook should not block. A hook that
     /// owns a handle to its own domain keeps that domain alive.
     pub fn set_stall_hook(&self, hook: impl Fn(&StallReport) + Send + Sync + 'static) {
-        self.engine().set_stall_hook(Arc::new(hook));
+        self.engine().set_stall_hook(tsan::shared_fn(hook));
     }
 
     /// Starts the domain's background threads now instead of on first use, and keeps them. Call it

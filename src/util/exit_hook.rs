@@ -4,9 +4,9 @@
 
 use std::ffi::c_void;
 use std::io;
-use std::sync::OnceLock;
 
 use super::failure::fatal;
+use super::sync::OnceLock;
 
 /// A pthread key that is never deleted.
 pub(crate) struct ExitHook {

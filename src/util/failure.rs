@@ -3,8 +3,10 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::PoisonError;
 use std::{mem, process};
+
+use super::sync::{Mutex, MutexGuard};
 
 /// Writes one line to standard error. Unlike `eprintln!`, it never panics.
 #[cold]

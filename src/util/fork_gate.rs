@@ -7,7 +7,6 @@
 use std::any::Any;
 use std::cell::Cell;
 use std::marker::PhantomData;
-use std::sync::Mutex;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::thread;
@@ -16,6 +15,7 @@ use std::time::{Duration, Instant};
 use crossbeam_utils::CachePadded;
 
 use super::failure::lock;
+use super::sync::Mutex;
 
 const CLOSED: usize = 1 << (usize::BITS - 1);
 const POLL: Duration = Duration::from_micros(100);

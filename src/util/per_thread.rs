@@ -7,13 +7,13 @@
 
 use std::cell::Cell;
 use std::marker::PhantomData;
-use std::sync::Mutex;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 use std::{ptr, slice};
 
 use super::failure::lock;
 use super::fork_gate::Activity;
+use super::sync::Mutex;
 use super::thread_info::ThreadInfo;
 
 /// The length of the first bucket. Each later one is twice as long as the one before.

@@ -6,11 +6,11 @@
 
 use std::cell::{Cell, UnsafeCell};
 use std::mem::ManuallyDrop;
-use std::sync::Once;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Acquire;
 
 use crate::hazard::{HazardDomain, HazardPointer};
+use crate::util::sync::Once;
 
 type Pointer = HazardPointer<&'static HazardDomain>;
 

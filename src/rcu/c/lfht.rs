@@ -15,6 +15,7 @@ use urcu_sys::{cds_lfht, cds_lfht_iter, cds_lfht_node};
 use super::links::assert_holds_link;
 use super::{Lfht, LfhtNode, Owner, Unlinked};
 use crate::rcu::{ReadGuard, UrcuFlavor};
+use crate::util::tsan;
 
 /// A typed view of a `cds_lfht` that C shares, whose nodes an [`Owner`] `P` can own.
 ///
@@ -201,10 +202,13 @@ impl<P: Owner, F: UrcuFlavor> LfhtView<'_, P, F> {
     }
 
     fn link_of(&self, node: *mut P::Node) -> *mut cds_lfht_node {
+        // It is about to be published.
+        tsan::release(node.wrapping_byte_add(self.offset));
         node.wrapping_byte_add(self.offset).cast()
     }
 
     fn node_of(&self, link: *mut cds_lfht_node) -> *mut P::Node {
+        tsan::acquire(link);
         link.wrapping_byte_sub(self.offset).cast()
     }
 }

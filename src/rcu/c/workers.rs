@@ -7,7 +7,6 @@ use std::ffi::{c_int, c_ulong};
 use std::marker::PhantomData;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Mutex, Once};
 use std::{fmt, io, ptr};
 
 use urcu_sys::call_rcu_data;
@@ -15,6 +14,7 @@ use urcu_sys::call_rcu_data;
 use crate::rcu::liburcu::explicit;
 use crate::rcu::{RcuDomain, UrcuFlavor};
 use crate::util::failure::lock;
+use crate::util::sync::{Mutex, Once};
 
 /// The calls of one flavor that its `rcu_flavor_struct` lacks.
 struct Calls {

@@ -2,11 +2,11 @@
 
 use std::cell::UnsafeCell;
 use std::ptr::NonNull;
-use std::sync::Mutex;
 use std::sync::atomic::AtomicPtr;
 
 use super::Task;
 use crate::util::failure::lock;
+use crate::util::sync::Mutex;
 
 /// Tasks in a chunk. Few under a sanitizer, so that short tests cross chunks.
 pub(super) const CHUNK: u64 = if cfg!(sanitized) { 4 } else { 256 };

@@ -2,11 +2,12 @@
 #![cfg_attr(not(unix), allow(dead_code))]
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Weak};
 
 use super::{Engine, watchdog};
 use crate::util::failure::lock;
 use crate::util::fork_gate::{Activity, Held};
+use crate::util::sync::Mutex;
 
 /// By address.
 static ENGINES: Mutex<BTreeMap<usize, Weak<Engine>>> = Mutex::new(BTreeMap::new());

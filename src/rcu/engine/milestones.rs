@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 use std::mem;
+use std::sync::PoisonError;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Release};
-use std::sync::{Condvar, Mutex, PoisonError};
 use std::task::Waker;
 use std::time::Duration;
 
 use crate::util::failure::{contain, lock};
+use crate::util::sync::{Condvar, Mutex};
 
 #[derive(Default)]
 pub(crate) struct Milestones {

@@ -43,6 +43,7 @@ use super::head::Callback;
 use super::{Flavor, RcuHead, Stats, ThreadInfo, boxed};
 use crate::util::failure::fatal;
 use crate::util::per_thread::PerThread;
+use crate::util::tsan;
 
 /// A [`Flavor`]'s constants, as values.
 #[derive(Clone, Copy)]
@@ -150,7 +151,7 @@ impl Engine {
             backend,
         });
         fork::list(&engine);
-        engine
+        tsan::never_freed(engine)
     }
 
     pub(crate) fn backend(&self) -> &dyn Backend {
@@ -326,6 +327,7 @@ impl Engine {
 
 impl Drop for Engine {
     fn drop(&mut self) {
+        tsan::acquire_owners(self);
         fork::unlist(self);
         // Something is left only if the reclaimer could not be started.
         // SAFETY: every guard borrows a handle that shares the engine, so there are no readers.

@@ -1,12 +1,13 @@
 //! A round: claim what is retired, wait for one grace period, run the deleters.
 
 use std::cell::Cell;
+use std::sync::PoisonError;
 use std::sync::atomic::Ordering::{Relaxed, Release};
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 use super::Engine;
 use crate::util::failure::lock;
 use crate::util::fork_gate::Activity;
+use crate::util::sync::{Condvar, Mutex, MutexGuard};
 use crate::util::thread_info::ThreadInfo;
 
 thread_local! {

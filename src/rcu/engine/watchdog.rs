@@ -5,7 +5,7 @@
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 use std::{io, mem};
 
@@ -15,6 +15,7 @@ use super::worker::Worker;
 use crate::rcu::{StallReport, ThreadInfo};
 use crate::util::failure::{contain, lock, warn};
 use crate::util::fork_gate::Held;
+use crate::util::sync::Mutex;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 const LEAST_GAP: Duration = Duration::from_secs(1);

@@ -1,10 +1,11 @@
 //! A background thread that starts on demand and sleeps when idle.
 
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::PoisonError;
 use std::time::{Duration, Instant};
 use std::{io, mem, thread};
 
 use crate::util::failure::{lock, warn};
+use crate::util::sync::{Condvar, Mutex, MutexGuard};
 
 /// How long a thread that is not kept outlives its work.
 const LINGER: Duration = Duration::from_millis(250);

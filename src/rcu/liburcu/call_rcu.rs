@@ -25,6 +25,8 @@ impl<F: UrcuFlavor> RcuDomain<F> {
         callback: unsafe extern "C" fn(*mut RcuHead),
     ) {
         type Raw<T> = unsafe extern "C" fn(*mut T);
+        #[cfg(tsan)]
+        let (head, callback) = super::edges::relay(F::library(), head, callback);
         let _registered = self.read_lock();
         // SAFETY: the thread is registered and online, `RcuHead` is laid out as `rcu_head`, and the
         // caller vouches for the rest.

@@ -39,6 +39,7 @@ impl<L: Linked> Counted<L> {
             record.counter().store(L::global_state().counter().load(Relaxed), Relaxed);
             // Either the writer sees this section, or the section sees what the writer unlinked.
             reader_fence(fenced);
+            L::library().note_entered();
             return true;
         }
         cold();
@@ -52,6 +53,7 @@ impl<L: Linked> Counted<L> {
     #[inline]
     fn leave(record: Record, fenced: bool) {
         let counter = record.counter().load(Relaxed) - 1;
+        L::library().note_leaving();
         // Release: pairs with the fence that ends liburcu's grace period.
         record.counter().store(counter, Release);
         if Self::BULLETPROOF || (fenced && counter & NESTING != 0) {

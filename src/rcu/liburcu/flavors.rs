@@ -1,7 +1,6 @@
 //! The flavor types.
 
 use std::marker::PhantomData;
-use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 
 use super::fork::Handlers;
@@ -13,6 +12,7 @@ use crate::rcu::engine::Profile;
 use crate::rcu::flavor::Sealed;
 use crate::rcu::{Flavor, RcuDomain};
 use crate::util::exit_hook::ExitHook;
+use crate::util::sync::OnceLock;
 
 /// A [`Flavor`] that liburcu implements, and whose domain C code can therefore share.
 ///

@@ -1,9 +1,9 @@
 //! One flavor of liburcu: its entry points, and its grace periods as an engine's backend.
 
 use std::ffi::c_void;
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, OnceLock};
 use std::thread::LocalKey;
 
 use urcu_sys::{call_rcu_data, pthread_t, rcu_flavor_struct};
@@ -15,6 +15,7 @@ use super::registry::Registry;
 use crate::rcu::ThreadInfo;
 use crate::rcu::engine::{Backend, Engine, Profile};
 use crate::util::exit_hook::ExitHook;
+use crate::util::sync::OnceLock;
 
 /// How a flavor's readers differ.
 #[derive(Clone, Copy, PartialEq)]
@@ -70,9 +71,14 @@ pub(crate) struct Library {
 
 /// Calls a member of a library's flavor structure.
 macro_rules! call {
-    ($library:expr, $member:ident($($argument:expr),*)) => {
-        $library.table().$member.expect("liburcu fills its flavor structures")($($argument),*)
-    };
+    ($library:expr, $member:ident($($argument:expr),*)) => {{
+        let function = $library.table().$member.expect("liburcu fills its flavor structures");
+        #[cfg(tsan)]
+        let result = $library.with_edges(stringify!($member), || function($($argument),*));
+        #[cfg(not(tsan))]
+        let result = function($($argument),*);
+        result
+    }};
 }
 pub(super) use call;
 

@@ -15,6 +15,7 @@ mod bp_key;
 mod call_rcu;
 pub(super) mod copies;
 mod counted;
+mod edges;
 pub(super) mod explicit;
 pub(super) mod flavors;
 pub(super) mod fork;

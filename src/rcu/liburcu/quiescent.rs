@@ -36,6 +36,7 @@ impl<L: Linked> Quiescent<L> {
                 // Pairs with the writer's fence: either it sees this thread online, or the thread
                 // sees what it unlinked.
                 fence(SeqCst);
+                L::library().note_entered();
             } else {
                 // SAFETY: the thread is registered and offline.
                 unsafe { call!(L::library(), thread_online()) }
@@ -73,11 +74,13 @@ impl<L: Linked> Quiescent<L> {
     ///
     /// `record` is this thread's, and no reference relies on its present protection.
     unsafe fn publish(record: Record, counter: usize) {
+        L::library().note_leaving();
         // Release: pairs with the fence that ends liburcu's grace period.
         record.counter().store(counter, Release);
         // Pairs with the writer's fence after it sets `waiting`: one of the two sees the other. It
         // also keeps later reads after the store.
         fence(SeqCst);
+        L::library().note_entered();
         // SAFETY: the record and the flavor are QSBR's.
         let (waiting, futex) = unsafe { (record.waiting(), L::global_state().futex()) };
         if waiting.load(Relaxed) != 0 {

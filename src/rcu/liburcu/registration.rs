@@ -83,6 +83,8 @@ impl Library {
         if !self.is_registered() {
             if self.protocol == Protocol::Signalled {
                 unblock_sigusr1();
+                #[cfg(tsan)]
+                super::edges::deliver_signals_at_once();
             }
             // SAFETY: the thread is not registered, and the hook unregisters it.
             unsafe { call!(self, register_thread()) };

@@ -1,13 +1,13 @@
 //! The threads that Rust knows to read with a flavor, for statistics, stall reports and `fork`.
 
 use std::collections::BTreeMap;
-use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::record::Record;
 use crate::rcu::ThreadInfo;
 use crate::util::failure::lock;
 use crate::util::fork_gate::Activity;
+use crate::util::sync::Mutex;
 
 struct Entry {
     record: Record,

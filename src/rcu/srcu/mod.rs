@@ -12,12 +12,14 @@ mod sync {
 
 use std::cell::RefCell;
 use std::mem::ManuallyDrop;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use self::readers::Readers;
 use super::engine::Engine;
 use super::flavor::{RawDomain, Sealed, Token};
 use super::{Flavor, RcuDomain};
+use crate::util::sync::LazyLock;
+use crate::util::tsan;
 
 /// Sleepable RCU: independent domains, whose guards are `Send`. It needs no liburcu.
 ///
@@ -98,8 +100,12 @@ impl Handle {
     }
 }
 
+// A `Dynamic` domain keeps its handle in an `Arc`.
+tsan::acquire_owners_on_drop!(Handle, Readers);
+
 impl Drop for Owner {
     fn drop(&mut self) {
+        tsan::acquire_owners(self);
         // SAFETY: every guard borrows a handle, and none is left.
         unsafe { self.readers.abandon() };
         self.engine.close();

@@ -1,6 +1,5 @@
 //! The readers of an independent domain, and how a grace period waits for them.
 
-use std::sync::Mutex;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::Duration;
@@ -16,6 +15,7 @@ use crate::rcu::engine::{Backend, Profile};
 use crate::rcu::flavor::Token;
 use crate::util::failure::lock;
 use crate::util::per_thread::{self, PerThread};
+use crate::util::sync::Mutex;
 
 const SPINS: usize = 12;
 const FIRST_SLEEP: Duration = Duration::from_micros(20);

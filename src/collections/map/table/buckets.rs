@@ -12,6 +12,7 @@ use std::sync::atomic::{AtomicPtr, AtomicUsize};
 use urcu_sys::cds_lfht;
 
 use super::layout::{FIRST_BUCKETS, Link, Plugin, Words};
+use crate::util::tsan;
 
 const HUGE_PAGE: usize = 2 << 20;
 
@@ -37,7 +38,7 @@ impl Segment {
         assert!(len >= FIRST_BUCKETS);
         let layout = Self::layout(len)?;
         // SAFETY: the layout is not empty.
-        let memory = NonNull::new(unsafe { alloc::alloc(layout) })?;
+        let memory = NonNull::new(tsan::unobserved(|| unsafe { alloc::alloc(layout) }))?;
         #[cfg(target_os = "linux")]
         if layout.align() == HUGE_PAGE {
             // Buckets are read at random, so small pages would add a TLB miss to most lookups.
@@ -155,7 +156,7 @@ impl Buckets {
     /// The segment is new, lies just past the table, and is kept for as long as liburcu uses it.
     pub(super) unsafe fn offer(&self, segment: &Segment) {
         // SAFETY: no other thread knows the memory yet. liburcu's own plugins zero theirs too.
-        unsafe { segment.memory.write_bytes(0, segment.len) };
+        tsan::unobserved(|| unsafe { segment.memory.write_bytes(0, segment.len) });
         self.allocated.enter(segment);
     }
 

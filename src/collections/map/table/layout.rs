@@ -2,13 +2,13 @@
 
 use std::ffi::{c_int, c_ulong, c_void};
 use std::ptr;
-use std::sync::OnceLock;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Acquire;
 
 use urcu_sys::{cds_lfht, cds_lfht_iter, cds_lfht_node};
 
 use super::writers;
+use crate::util::sync::OnceLock;
 
 /// A table is one list of these, sorted by reversed hash. Buckets are links without an entry.
 pub(in crate::collections::map) type Link = cds_lfht_node;

@@ -21,6 +21,7 @@ pub(super) use self::buckets::Segment;
 pub(super) use self::layout::Link;
 use self::layout::{FIRST_BUCKETS, Next, Words};
 use self::writers::Writers;
+use crate::util::tsan;
 
 /// Shrinking below this many buckets would save less than it costs.
 const NEVER_SHRUNK: usize = 256;
@@ -109,6 +110,7 @@ impl Table {
         hash: usize,
         mut accept: impl FnMut(NonNull<Link>) -> bool,
     ) -> Option<NonNull<Link>> {
+        let _follows_removals = tsan::acquire_on_return(self.raw);
         let wanted = hash.reverse_bits() as c_ulong;
         // SAFETY: every link on the way was in the table during the caller's section.
         unsafe {
@@ -154,6 +156,7 @@ impl Table {
             rivals.binary_search(&link).is_err().into()
         }
         rivals.sort_unstable();
+        tsan::release(link.as_ptr());
         let (link, rivals) = (link.as_ptr(), ptr::from_ref(rivals).cast());
         // SAFETY: the caller's contract is liburcu's.
         self.counted(1, || unsafe {
@@ -169,6 +172,8 @@ impl Table {
     /// The caller is protected, and found `link` here in its present section.
     #[inline]
     pub(super) unsafe fn remove(&self, link: NonNull<Link>) -> Outcome {
+        // For a `find` that misses the entry.
+        tsan::release(self.raw);
         // SAFETY: the caller's contract is liburcu's.
         self.counted(-1, || unsafe { urcu_sys::cds_lfht_del(self.raw, link.as_ptr()) == 0 })
     }
@@ -180,6 +185,7 @@ impl Table {
     /// As for `remove` of `old` and `add` of `new`.
     #[inline]
     pub(super) unsafe fn replace(&self, old: NonNull<Link>, new: NonNull<Link>) -> bool {
+        tsan::release(new.as_ptr());
         // SAFETY: the caller's contract is the callee's.
         let call = || unsafe { layout::replace(self.raw, old.as_ptr(), new.as_ptr()) };
         self.writers.with(|writer| writer.change(call))

@@ -7,7 +7,6 @@
 
 use std::cell::Cell;
 use std::ffi::c_int;
-use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicIsize, AtomicUsize};
 use std::time::Duration;
@@ -18,6 +17,7 @@ use urcu_sys::rcu_flavor_struct;
 
 use crate::fence;
 use crate::util::per_thread::PerThread;
+use crate::util::sync::OnceLock;
 
 /// Written by its own thread alone.
 #[derive(Default)]
