@@ -1,0 +1,138 @@
+//! Correct uses of the collections, which ThreadSanitizer must pass.
+
+#[cfg(urcu)]
+use saferecl::collections::RcuHashMap;
+use saferecl::collections::{Queue, RcuList, Stack};
+#[cfg(urcu)]
+use saferecl::rcu::UrcuFlavor;
+use saferecl::rcu::{Flavor, RcuDomain};
+
+use crate::threads::{Value, assert_clean, crowd, leak};
+
+for_flavors!(all: list);
+for_flavors!(liburcu: map_that_grows_and_shrinks, a_missing_key_follows_its_removal, c_table);
+
+fn list<F: Flavor>() {
+    assert_clean(|| {
+        let domain = RcuDomain::<F>::global();
+        let list = leak(RcuList::new_in(domain));
+        crowd(300, move |thread, round| {
+            let guard = domain.read_lock();
+            if thread < 2 {
+                list.push_back(Value::new(round));
+                list.pop_front(&guard).unwrap().get();
+            } else {
+                assert!(list.iter(&guard).all(|value| value.get() < 300));
+            }
+        });
+        domain.barrier();
+        assert!(list.is_empty());
+    });
+}
+
+#[cfg(urcu)]
+fn map_that_grows_and_shrinks<F: UrcuFlavor>() {
+    const KEYS: u64 = 400;
+    assert_clean(|| {
+        let map = leak(RcuHashMap::<u64, Value, F>::new());
+        crowd(3 * KEYS, move |thread, round| {
+            let (guard, key) = (map.domain().read_lock(), round % KEYS * 2 + thread % 2);
+            let found = match (thread, round / KEYS) {
+                (0 | 1, 0 | 1) => map.insert(key, Value::new(key), &guard),
+                (0 | 1, _) => map.remove(&key, &guard),
+                (2, _) if round % 100 == 0 => {
+                    return assert!(map.iter(&guard).all(|(&key, value)| value.get() == key));
+                }
+                _ => map.get(&key, &guard),
+            };
+            assert!(found.is_none_or(|value| value.get() == key));
+        });
+        map.domain().barrier();
+        assert!(map.is_empty());
+    });
+}
+
+#[cfg(urcu)]
+fn a_missing_key_follows_its_removal<F: UrcuFlavor>() {
+    use crate::threads::{Plain, duet};
+
+    assert_clean(|| {
+        let (map, data) = (leak(RcuHashMap::<u64, (), F>::new()), leak(Plain::new(1)));
+        let present = || map.contains_key(&7, &map.domain().read_lock());
+        map.insert(7, (), &map.domain().read_lock());
+        duet(
+            move |steps| {
+                assert!(present());
+                steps.meet();
+                steps.meet();
+                // SAFETY: the write came before the removal.
+                assert!(!present() && unsafe { data.read() } == 2);
+                steps.meet();
+            },
+            |steps| {
+                // It holds back the grace period, which would order the two as well.
+                let guard = map.domain().read_lock();
+                steps.meet();
+                // SAFETY: nobody reads it while the key is present.
+                unsafe { data.write(2) };
+                map.remove(&7, &guard);
+                steps.meet();
+                steps.meet();
+            },
+        );
+    });
+}
+
+#[cfg(urcu)]
+fn c_table<F: UrcuFlavor>() {
+    use saferecl::rcu::c::{CBox, LfhtNode, LfhtView};
+
+    #[repr(C)]
+    struct Node {
+        node: LfhtNode,
+        key: u64,
+    }
+
+    assert_clean(|| {
+        // Without resizing, liburcu makes no use of the flavor.
+        // SAFETY: every member is an optional function.
+        let flavor = leak(unsafe { std::mem::zeroed::<urcu_sys::rcu_flavor_struct>() });
+        // SAFETY: the sizes are powers of two, and the new table is this view's alone.
+        let table = leak(unsafe {
+            let raw = urcu_sys::cds_lfht_new_flavor(1, 1, 1, 0, flavor, std::ptr::null_mut());
+            LfhtView::<CBox<Node>, F>::from_raw(raw.cast(), 0)
+        });
+        crowd(200, move |thread, round| {
+            let (guard, key) = (RcuDomain::<F>::global().read_lock(), round % 4);
+            if thread < 2 {
+                let node = CBox::new(Node { node: LfhtNode::new(), key });
+                drop(table.add_replace(key, node, |old, new| old.key == new.key, &guard));
+            } else {
+                assert!(table.lookup(key, &guard).all(|node| node.key == key));
+            }
+        });
+        RcuDomain::<F>::global().barrier();
+    });
+}
+
+#[test]
+fn queue() {
+    assert_clean(|| {
+        let queue = leak(Queue::new());
+        crowd(2000, move |_, round| {
+            queue.push(Value::new(round));
+            assert!(queue.pop().unwrap().get() < 2000);
+        });
+    });
+}
+
+#[test]
+fn stack() {
+    assert_clean(|| {
+        let stack = leak(Stack::new());
+        crowd(2000, move |_, round| {
+            stack.push(Value::new(round));
+            assert!(stack.pop().unwrap().get() < 2000);
+        });
+    });
+}
