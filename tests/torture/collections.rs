@@ -109,7 +109,7 @@ pub mod map {
     }
 
     fn lasts(key: u64) -> bool {
-        key < HOT && key % ANCHOR == 0
+        (0..HOT).step_by(ANCHOR as usize).any(|anchor| anchor == key)
     }
 
     impl<F: UrcuFlavor> Readable<F> for RcuHashMap<u64, Object, F> {

@@ -12,6 +12,7 @@ use crate::scenarios;
 use crate::support::Outcome;
 
 /// Prints past the harness's capture, so that a run that passes shows its figures too.
+#[expect(clippy::explicit_write, reason = "`eprintln!` is captured")]
 pub fn say(line: fmt::Arguments<'_>) {
     writeln!(io::stderr(), "{line}").unwrap();
 }
