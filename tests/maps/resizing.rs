@@ -103,12 +103,14 @@ fn many_writers_leave_it_large_enough<F: UrcuFlavor>() {
 }
 
 fn grows_when_no_thread_can_be_started<F: UrcuFlavor>() {
-    isolated(|| {
+    let sandboxed = || {
         sandbox::refuse_on_this_thread(&[libc::SYS_clone, libc::SYS_clone3], libc::EAGAIN);
         assert!(thread::Builder::new().spawn(|| ()).is_err());
         let set = RcuHashSet::<u32, F>::from_iter(0..20_000);
         assert_eq!((set.iter(&read_lock()).count(), set.capacity()), (20_000, 32_768));
         set.clear(&read_lock());
         assert_eq!(set.capacity(), 256);
-    });
+    };
+    // Not on the thread that exits, where a leak checker must start a task.
+    isolated(|| thread::spawn(sandboxed).join().unwrap());
 }
