@@ -11,6 +11,8 @@
 //! `membarrier` call, which interrupts the process's running threads. Elsewhere, or if the kernel
 //! refuses the call, both are ordinary fences. [`backend`] tells which.
 //!
+//! The pairing holds within one process, and not through memory shared with another.
+//!
 //! # Sandboxes
 //!
 //! If a sandbox kills the process on `membarrier`, set the environment variable

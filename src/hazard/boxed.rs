@@ -8,6 +8,8 @@ use std::alloc::{self, Layout};
 use std::cell::Cell;
 use std::ptr::{self, NonNull};
 
+use super::exit;
+
 /// Small blocks are whole cache lines. Otherwise filling one would take from readers the line
 /// that holds the current value, which doubles the cost of a store.
 const LINE: usize = 64;
@@ -20,7 +22,7 @@ const BUDGET: usize = 4 << 20;
 /// Invariant: `lists[c]` links, through their first words, unused small blocks of class `c`.
 struct Spares {
     lists: [Cell<*mut u8>; CLASSES],
-    /// What is left of the budget. Zero unless `RELEASE_AT_EXIT` is going to be dropped.
+    /// What is left of the budget. Zero unless the thread's exit is going to call `stop_keeping`.
     room: Cell<usize>,
     opened: Cell<bool>,
 }
@@ -33,16 +35,6 @@ thread_local! {
             opened: Cell::new(false),
         }
     };
-    static RELEASE_AT_EXIT: ReleaseAtExit = const { ReleaseAtExit };
-}
-
-struct ReleaseAtExit;
-
-impl Drop for ReleaseAtExit {
-    fn drop(&mut self) {
-        release_spares();
-        SPARES.with(|spares| spares.room.set(0));
-    }
 }
 
 /// The list that blocks for `T` are kept on, if any.
@@ -126,7 +118,7 @@ impl Spares {
 
     #[inline]
     fn open(&self) {
-        if !self.opened.replace(true) && RELEASE_AT_EXIT.try_with(|_| ()).is_ok() {
+        if !self.opened.replace(true) && exit::may_keep() {
             self.room.set(BUDGET);
         }
     }
@@ -142,6 +134,12 @@ pub(super) fn release_spares() {
             }
         }
     });
+}
+
+/// Releases this thread's blocks for good.
+pub(super) fn stop_keeping() {
+    release_spares();
+    SPARES.with(|spares| spares.room.set(0));
 }
 
 #[inline]

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use super::raw::Slot;
-use super::{AllocError, HazardDomain};
+use super::{AllocError, HazardDomain, exit};
 
 const LEN: usize = 4;
 
@@ -12,15 +12,11 @@ static NO_SLOT: Slot = Slot::occupied();
 thread_local! {
     /// Each is `NO_SLOT` or reserved by this thread. Having no destructor makes it one load away.
     static CACHE: [Cell<&'static Slot>; LEN] = const { [const { Cell::new(&NO_SLOT) }; LEN] };
-    static EMPTY_AT_EXIT: EmptyAtExit = const { EmptyAtExit };
 }
 
-struct EmptyAtExit;
-
-impl Drop for EmptyAtExit {
-    fn drop(&mut self) {
-        CACHE.with(|cache| cache.iter().for_each(|entry| exchange(entry, &NO_SLOT)));
-    }
+/// Ends this thread's reservations.
+pub(super) fn empty() {
+    CACHE.with(|cache| cache.iter().for_each(|entry| exchange(entry, &NO_SLOT)));
 }
 
 fn exchange(entry: &Cell<&'static Slot>, slot: &'static Slot) {
@@ -65,10 +61,9 @@ unsafe fn claim_another(address: usize, place: usize) -> Result<&'static Slot, A
             entry.swap(&cache[place]);
             return Ok(cache[place].get());
         }
-        // Once the thread's destructor has run, nothing would end another reservation.
-        let keep = EMPTY_AT_EXIT.try_with(|_| ()).is_ok();
+        let keep = exit::may_keep();
         // SAFETY: the caller's promise.
-        let slot = unsafe { HazardDomain::global().core.claim_next(address, keep) }?;
+        let slot = unsafe { HazardDomain::global().core.pool.claim_next(address, keep) }?;
         if keep {
             if let Some(vacant) = cache.iter().find(|entry| std::ptr::eq(entry.get(), &NO_SLOT)) {
                 vacant.swap(&cache[place]);

@@ -109,14 +109,16 @@ impl<T: Send + Sync + 'static, D: DomainHandle> HazardCell<T, D> {
 
     /// Replaces the value, blocks until no reader holds the old one, and returns it.
     ///
-    /// An idle [`HazardPointer`] that has not been reset counts as a reader. After two seconds
-    /// the wait is reported on standard error, and goes on.
+    /// After two seconds the wait is reported on standard error, and goes on.
+    ///
+    /// Readers are known only by the address that they protect. So a forgotten guard or an idle
+    /// [`HazardPointer`] counts as one, even if its own cell is gone and this value merely reuses
+    /// the memory. [Reset](HazardPointer::reset_protection) pointers that go idle.
     ///
     /// # Panics
     ///
-    /// If the reader that is left after those two seconds is a guard or hazard pointer that this
-    /// thread made, even if it has since moved to another: most likely the thread is waiting for
-    /// itself. The new value stays in the cell, and the old one is retired.
+    /// On Linux, if after those two seconds the process has no other thread, so that this one is
+    /// waiting for itself. The new value stays in the cell, and the old one is retired.
     #[track_caller]
     pub fn replace(&self, value: T) -> T {
         self.inner.replace(Some(value)).expect(NEVER_EMPTY)

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
-use super::raw::{self, Core, Counts};
+use super::raw::{self, Core, Counts, Link};
 use super::{Allocator, HazardHead, HazardObject, boxed};
 
 /// A set of hazard pointers, and the retired objects that they may be protecting.
@@ -18,11 +18,14 @@ use super::{Allocator, HazardHead, HazardObject, boxed};
 /// retired their objects. So do not retire while holding a lock that a deleter takes. A deleter
 /// may read and retire. If it panics, the panic is counted in [`Stats`] and goes no further.
 ///
+/// A global allocator may read and retire too, even when the domain is what called it.
+///
 /// # The bound
 ///
 /// Whatever readers do, at most `T × (R + H + 64 T)` objects are retired and not yet reclaimed,
 /// where `T` is the number of threads that retire or clean up, `H` the most hazard pointers and
-/// guards alive at once, and `R` the threshold. Objects that deleters retire come on top, until
+/// guards alive at once, and `R` the highest threshold since the last
+/// [`clean_up`](Self::clean_up). What deleters and the global allocator retire comes on top, until
 /// the next scan.
 ///
 /// # Examples
@@ -51,12 +54,12 @@ impl HazardDomain {
         Self { core: Core::new(None) }
     }
 
-    /// Makes a domain whose hazard pointers, and the table in which scans look them up, come from
-    /// `allocator`. [`HazardPointer::try_new_in`](super::HazardPointer::try_new_in) reports its
-    /// failure.
+    /// Makes a domain that takes all the memory for its hazard pointers from `allocator`.
+    /// [`HazardPointer::try_new_in`](super::HazardPointer::try_new_in) reports its failure.
     ///
-    /// The values in cells, the lists behind [`retire`](Self::retire) and each thread's
-    /// bookkeeping still use the global allocator.
+    /// The global allocator still supplies a box for `allocator` itself, the values in cells and the
+    /// lists behind [`retire`](Self::retire). [`retire_intrusive`](Self::retire_intrusive) uses
+    /// neither.
     pub fn with_allocator(allocator: impl Allocator + Send + Sync + 'static) -> Self {
         Self { core: Core::new(Some(Box::new(allocator))) }
     }
@@ -113,7 +116,7 @@ impl HazardDomain {
             let fits = T::HEAD_OFFSET + size_of::<HazardHead>() <= size_of::<T>();
             assert!(fits, "HEAD_OFFSET is not that of a HazardHead inside the type");
         }
-        unsafe fn reclaim<T: HazardObject>(object: *mut ()) {
+        unsafe fn reclaim<T: HazardObject>(object: *mut (), _: *mut Link) {
             // SAFETY: the domain calls this once, on the unused `T` that was retired.
             unsafe { T::reclaim(object.cast()) }
         }
@@ -126,7 +129,8 @@ impl HazardDomain {
     /// Reclaims every object that any thread retired before this call and that is not protected.
     ///
     /// It waits for deleters that other threads are running, but never for readers. What the
-    /// deleters that it runs retire is reclaimed too, until they retire no more.
+    /// deleters that it runs retire is reclaimed too, until they retire no more: it does not
+    /// return while each of them retires a successor.
     ///
     /// # Panics
     ///
@@ -159,8 +163,8 @@ impl HazardDomain {
 
     /// The domain's counters. A scan in progress adds to them once its deleters have run.
     pub fn stats(&self) -> Stats {
-        let (Counts { retired, reclaimed, deleter_panics, scans }, slots) = self.core.census();
-        let (slots, hazard_pointers) = slots.fold((0, 0), |(all, held), slot| {
+        let Counts { retired, reclaimed, deleter_panics, scans } = self.core.counts();
+        let (slots, hazard_pointers) = self.core.pool.slots().fold((0, 0), |(all, held), slot| {
             (all + 1, held + u64::from(slot.protected().is_some()))
         });
         let backlog = retired - reclaimed;

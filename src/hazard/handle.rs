@@ -30,6 +30,7 @@ impl DomainHandle for Arc<HazardDomain> {}
 mod sealed {
     /// Implementors always dereference to the same domain, which does not move while they live.
     pub trait Sealed {
+        #[doc(hidden)]
         const IS_GLOBAL: bool = false;
     }
 }
@@ -54,7 +55,9 @@ pub(super) unsafe fn claim<D: DomainHandle>(
     nth: usize,
 ) -> Result<&Slot, AllocError> {
     // SAFETY: the caller's promise.
-    unsafe { if D::IS_GLOBAL { cache::claim(address, nth) } else { domain.core.claim(address) } }
+    unsafe {
+        if D::IS_GLOBAL { cache::claim(address, nth) } else { domain.core.pool.claim(address) }
+    }
 }
 
 #[cold]

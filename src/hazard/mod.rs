@@ -33,6 +33,7 @@ mod cell;
 #[cfg(doctest)]
 mod compile_fail;
 mod domain;
+mod exit;
 mod guard;
 mod handle;
 mod object;

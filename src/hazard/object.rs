@@ -6,6 +6,8 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use super::raw::Link;
 
 /// The field that makes a type a [`HazardObject`]. It is three words long.
+///
+/// Cloning gives a new, unused head, so that a type which embeds one can derive `Clone`.
 #[doc(alias = "hazard_pointer_obj_base", alias = "hazptr_obj")]
 #[repr(transparent)]
 pub struct HazardHead(Link);
@@ -14,6 +16,12 @@ impl HazardHead {
     /// A head for an object that has not been retired.
     pub const fn new() -> Self {
         Self(Link::new())
+    }
+}
+
+impl Clone for HazardHead {
+    fn clone(&self) -> Self {
+        Self::new()
     }
 }
 

@@ -37,7 +37,7 @@ pub struct HazardOptionCell<T, D = Global> {
 impl<T: Send + Sync + 'static> HazardOptionCell<T> {
     /// Makes an empty cell in the global domain.
     pub const fn empty() -> Self {
-        Self::empty_in(Global)
+        Self { value: AtomicPtr::new(ptr::null_mut()), domain: Global, owns: PhantomData }
     }
 
     /// Makes a cell in the global domain.
@@ -47,11 +47,6 @@ impl<T: Send + Sync + 'static> HazardOptionCell<T> {
 }
 
 impl<T: Send + Sync + 'static, D: DomainHandle> HazardOptionCell<T, D> {
-    /// Makes an empty cell in `domain`.
-    pub const fn empty_in(domain: D) -> Self {
-        Self { value: AtomicPtr::new(ptr::null_mut()), domain, owns: PhantomData }
-    }
-
     /// Makes a cell in `domain`.
     pub fn new_in(value: Option<T>, domain: D) -> Self {
         Self { value: AtomicPtr::new(allocate(value)), domain, owns: PhantomData }
@@ -159,7 +154,7 @@ impl<T: Send + Sync + 'static, D: DomainHandle> HazardOptionCell<T, D> {
             // SAFETY: the swap took it out.
             unsafe { self.retire(old) };
             panic!(
-                "`replace` is waiting for a guard or hazard pointer that its own thread made; \
+                "`replace` is waiting for a guard or hazard pointer that its own thread holds; \
                  drop or reset that first, or use `store`, which never waits"
             );
         }

@@ -4,7 +4,7 @@ pub(super) use std::sync::atomic::{AtomicBool, AtomicIsize, AtomicPtr, AtomicUsi
 pub(super) use std::thread_local;
 
 pub(super) use crate::fence;
-pub(super) use crate::util::failure::{contain, lock};
+pub(super) use crate::util::failure::{contain, fatal, lock};
 pub(super) use crate::util::fork_gate::Activity;
 pub(super) use crate::util::per_thread::PerThread;
 pub(super) use crate::util::sync::{Condvar, Mutex, MutexGuard};

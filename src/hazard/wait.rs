@@ -1,10 +1,10 @@
 //! Waiting until no reader holds a value, for `replace`.
 //!
-//! Guards move between threads, so nothing can tell for certain that the waiter is itself the
-//! reader. A protection that began on the waiting thread and does not end is taken to be that.
+//! Guards move between threads unseen, so a waiter knows that it is itself the reader only if the
+//! process has no other thread. Any other long wait may yet end, so it is only reported.
 
 use std::time::{Duration, Instant};
-use std::{hint, thread};
+use std::{fs, hint, thread};
 
 use super::HazardDomain;
 use crate::util::failure::warn;
@@ -13,12 +13,12 @@ use crate::util::thread_info::ThreadInfo;
 /// How long a protection may last before the waiter gives up on it or reports it.
 const PATIENCE: Duration = Duration::from_secs(2);
 
-/// The value is protected by a guard or hazard pointer that the waiting thread made.
+/// The value is protected by a guard or hazard pointer that no other thread is there to end.
 pub(super) struct HeldHere;
 
 /// Returns once nothing protects `address`, which the caller has unlinked.
 pub(super) fn until_unprotected(domain: &HazardDomain, address: usize) -> Result<(), HeldHere> {
-    let mut slots: Vec<_> = domain.core.protectors(address).collect();
+    let mut slots: Vec<_> = domain.core.pool.protectors(address).collect();
     let start = Instant::now();
     let mut reported = false;
     while !slots.is_empty() {
@@ -30,16 +30,28 @@ pub(super) fn until_unprotected(domain: &HazardDomain, address: usize) -> Result
         }
         slots.retain(|slot| slot.protected() == Some(address));
         if waited > PATIENCE && !reported && !slots.is_empty() {
-            if slots.iter().any(|slot| domain.core.is_local(slot)) {
+            if is_only_thread() && slots.iter().any(|slot| slot.protected() == Some(address)) {
                 return Err(HeldHere);
             }
+            let hint = match slots.iter().any(|slot| domain.core.pool.is_local(slot)) {
+                true => ", and that this thread probably made, so it may be waiting for itself",
+                false => "",
+            };
             warn(format_args!(
                 "`replace` on thread {} has waited {PATIENCE:?} for a guard or hazard pointer that \
-                 still protects the old value; drop or reset it, or use `store`, which never waits",
+                 still protects the old value's address{hint}; drop or reset it, or use `store`, \
+                 which never waits",
                 ThreadInfo::current().with_os_name()
             ));
             reported = true;
         }
     }
     Ok(())
+}
+
+/// False if that cannot be told.
+fn is_only_thread() -> bool {
+    cfg!(target_os = "linux")
+        && fs::read_to_string("/proc/self/status")
+            .is_ok_and(|text| text.contains("\nThreads:\t1\n"))
 }

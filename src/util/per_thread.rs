@@ -5,11 +5,14 @@
 //! memory follows the peak number of threads. Unlike the `thread_local` crate, this also works in
 //! thread-local destructors.
 
+use std::alloc::{Layout, handle_alloc_error};
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 use std::{ptr, slice};
+
+use allocator_api2::alloc::{AllocError, Allocator, Global};
 
 use super::failure::lock;
 use super::fork_gate::Activity;
@@ -105,16 +108,17 @@ pub(crate) fn holder(index: usize) -> Option<ThreadInfo> {
 
 /// A `T` for each thread.
 ///
-/// Invariant: bucket `b` is null or owns a `Box<[T]>` of length `FIRST << b`, which lives as long
-/// as `self`. Buckets are allocated in order.
-pub(crate) struct PerThread<T> {
+/// Invariant: bucket `b` is null or owns `FIRST << b` initialized slots from `allocator`, which
+/// live as long as `self`. Buckets are allocated in order.
+pub(crate) struct PerThread<T, A: Allocator = Global> {
     buckets: [AtomicPtr<T>; BUCKETS],
+    allocator: A,
     owns: PhantomData<T>,
 }
 
 impl<T: Default + Send + Sync> PerThread<T> {
     pub(crate) const fn new() -> Self {
-        Self { buckets: [const { AtomicPtr::new(ptr::null_mut()) }; BUCKETS], owns: PhantomData }
+        Self::new_in(Global)
     }
 
     /// Calls `f` with this thread's slot. No other thread's `with` sees the slot meanwhile, and
@@ -123,6 +127,26 @@ impl<T: Default + Send + Sync> PerThread<T> {
     pub(crate) fn with<'a, R>(&'a self, f: impl FnOnce(&'a T) -> R) -> R {
         match self.local() {
             Some(slot) => f(slot),
+            None => self.with_new(f).unwrap_or_else(|_| handle_alloc_error(Layout::new::<T>())),
+        }
+    }
+}
+
+impl<T: Default + Send + Sync, A: Allocator> PerThread<T, A> {
+    pub(crate) const fn new_in(allocator: A) -> Self {
+        let buckets = [const { AtomicPtr::new(ptr::null_mut()) }; BUCKETS];
+        Self { buckets, allocator, owns: PhantomData }
+    }
+
+    pub(crate) fn allocator(&self) -> &A {
+        &self.allocator
+    }
+
+    /// [`with`](PerThread::with), for an allocator that may fail.
+    #[inline]
+    pub(crate) fn try_with<'a, R>(&'a self, f: impl FnOnce(&'a T) -> R) -> Result<R, AllocError> {
+        match self.local() {
+            Some(slot) => Ok(f(slot)),
             None => self.with_new(f),
         }
     }
@@ -142,27 +166,31 @@ impl<T: Default + Send + Sync> PerThread<T> {
 
     #[cold]
     #[inline(never)]
-    fn with_new<'a, R>(&'a self, f: impl FnOnce(&'a T) -> R) -> R {
+    fn with_new<'a, R>(&'a self, f: impl FnOnce(&'a T) -> R) -> Result<R, AllocError> {
         let _for_this_call = (PLACE.get() == Place::NONE).then(|| {
             let _activity = Activity::begin();
             Lease::take().keep()
         });
-        self.grow(PLACE.get().bucket as usize);
-        f(self.local().expect("the thread has an index and its bucket exists"))
+        self.grow(PLACE.get().bucket as usize)?;
+        Ok(f(self.local().expect("the thread has an index and its bucket exists")))
     }
 
-    fn grow(&self, last: usize) {
+    fn grow(&self, last: usize) -> Result<(), AllocError> {
         for (b, bucket) in self.buckets[..=last].iter().enumerate() {
             // Acquire: pairs with the exchange below, so that buckets appear in order.
             if bucket.load(Acquire).is_null() {
-                let new: *mut [T] = Box::into_raw((0..FIRST << b).map(|_| T::default()).collect());
+                let layout = Layout::array::<T>(FIRST << b).map_err(|_| AllocError)?;
+                let new = self.allocator.allocate(layout)?.cast::<T>().as_ptr();
+                // SAFETY: the allocation has room for that many.
+                (0..FIRST << b).for_each(|i| unsafe { new.add(i).write(T::default()) });
                 // AcqRel: publishes the slots to the Acquire loads of `buckets`.
-                if bucket.compare_exchange(ptr::null_mut(), new.cast(), AcqRel, Acquire).is_err() {
+                if bucket.compare_exchange(ptr::null_mut(), new, AcqRel, Acquire).is_err() {
                     // SAFETY: another thread won, so `new` was never shared.
-                    drop(unsafe { Box::from_raw(new) });
+                    unsafe { free(new, b, &self.allocator) };
                 }
             }
         }
+        Ok(())
     }
 
     /// Every slot in index order, used or not.
@@ -177,13 +205,26 @@ impl<T: Default + Send + Sync> PerThread<T> {
     }
 }
 
-impl<T> Drop for PerThread<T> {
+/// # Safety
+///
+/// `bucket` was made by `grow` as bucket `b`, from `allocator`, and is not used again.
+unsafe fn free<T>(bucket: *mut T, b: usize, allocator: &impl Allocator) {
+    let slots = ptr::slice_from_raw_parts_mut(bucket, FIRST << b);
+    // SAFETY: the caller's promise; a slice has the layout of the array that was allocated.
+    unsafe {
+        let layout = Layout::for_value(&*slots);
+        slots.drop_in_place();
+        allocator.deallocate(ptr::NonNull::new_unchecked(bucket).cast(), layout);
+    }
+}
+
+impl<T, A: Allocator> Drop for PerThread<T, A> {
     fn drop(&mut self) {
         for (b, bucket) in self.buckets.iter_mut().enumerate() {
             let bucket = *bucket.get_mut();
             if !bucket.is_null() {
-                // SAFETY: by the type's invariant this is a box of that length.
-                drop(unsafe { Box::from_raw(ptr::slice_from_raw_parts_mut(bucket, FIRST << b)) });
+                // SAFETY: by the type's invariant we own it.
+                unsafe { free(bucket, b, &self.allocator) };
             }
         }
     }

@@ -3,17 +3,34 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::ptr::NonNull;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicIsize, AtomicUsize};
+use std::sync::{Arc, LazyLock, Mutex};
 
-use saferecl::hazard::{AllocError, Allocator, HazardCell, HazardDomain, HazardPointer};
+use saferecl::hazard::{AllocError, Allocator, Global, HazardCell, HazardDomain, HazardPointer};
 
-use crate::support::{Drops, assert_panics};
-use crate::{Way, node};
+use crate::support::{Counted, Drops, assert_panics, in_child, isolated};
+use crate::{WAYS, Way, node, on_drop};
 
 thread_local! {
     static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
     static BYTES: Cell<isize> = const { Cell::new(0) };
+    /// Called when this thread allocates or frees something as large as a list, except by the hook.
+    static HOOK: Cell<Option<fn()>> = const { Cell::new(None) };
+}
+
+/// What all threads together have allocated and not freed.
+pub static PROCESS_BYTES: AtomicIsize = AtomicIsize::new(0);
+
+fn note(bytes: isize) {
+    BYTES.set(BYTES.get() + bytes);
+    PROCESS_BYTES.fetch_add(bytes, Relaxed);
+    if bytes.abs() >= 128
+        && let Some(hook) = HOOK.take()
+    {
+        hook();
+        HOOK.set(Some(hook));
+    }
 }
 
 struct PerThreadCounts;
@@ -22,13 +39,13 @@ struct PerThreadCounts;
 unsafe impl GlobalAlloc for PerThreadCounts {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         ALLOCATIONS.set(ALLOCATIONS.get() + 1);
-        BYTES.set(BYTES.get() + layout.size() as isize);
+        note(layout.size() as isize);
         // SAFETY: the caller's promise.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, ptr: *mut u8, layout: Layout) {
-        BYTES.set(BYTES.get() - layout.size() as isize);
+        note(-(layout.size() as isize));
         // SAFETY: the caller's promise.
         unsafe { System.dealloc(ptr, layout) }
     }
@@ -64,7 +81,7 @@ unsafe impl Allocator for Rationed {
 
 #[test]
 fn a_failure_at_any_request_is_an_error_that_loses_nothing() {
-    for grants in 0..10 {
+    for grants in 0..14 {
         let (allocator, drops) = (Rationed::default(), Drops::new());
         allocator.grants.store(grants, SeqCst);
         let domain = HazardDomain::with_allocator(allocator.clone());
@@ -72,7 +89,9 @@ fn a_failure_at_any_request_is_an_error_that_loses_nothing() {
         let mut pointers: Vec<_> =
             std::iter::from_fn(|| HazardPointer::try_new_in(&domain).ok()).collect();
         assert_eq!(pointers.len() as u64, domain.stats().slots, "every slot is used first");
-        assert_eq!(allocator.bytes.load(SeqCst) > 0, !pointers.is_empty());
+        // The first requests are for this thread's ring, however many its index calls for.
+        let all_refused = pointers.is_empty();
+        assert!(if all_refused { grants < 12 } else { grants > 2 }, "{grants}");
         assert_panics("try_new_in", || HazardPointer::new_in(&domain));
         assert_panics("try_new_in", || cell.load());
 
@@ -80,8 +99,8 @@ fn a_failure_at_any_request_is_an_error_that_loses_nothing() {
         cell.store(drops.make(1));
         domain.clean_up();
         assert_eq!(drops.live(), 1);
-        assert_eq!(pointers.pop().is_some(), grants >= 2);
-        assert_eq!(HazardPointer::try_new_in(&domain).is_ok(), grants >= 2);
+        assert_eq!(pointers.pop().is_some(), !all_refused);
+        assert_eq!(HazardPointer::try_new_in(&domain).is_ok(), !all_refused);
 
         allocator.grants.store(usize::MAX, SeqCst);
         assert_eq!(HazardPointer::many_in::<20>(&domain).len(), 20);
@@ -89,6 +108,63 @@ fn a_failure_at_any_request_is_an_error_that_loses_nothing() {
         drop(domain);
         assert_eq!(allocator.bytes.load(SeqCst), 0);
     }
+}
+
+#[test]
+fn hazard_pointers_take_nothing_from_the_global_allocator() {
+    let allocator = Rationed::default();
+    allocator.grants.store(usize::MAX, SeqCst);
+    let domain = HazardDomain::with_allocator(allocator.clone());
+    // The thread's index belongs to the process, not to a domain.
+    drop(HazardPointer::new());
+    let before = ALLOCATIONS.get();
+    drop(HazardPointer::many_in::<100>(&domain));
+    assert_eq!(ALLOCATIONS.get(), before);
+    drop(domain);
+    assert_eq!(allocator.bytes.load(SeqCst), 0);
+}
+
+#[test]
+fn the_global_allocator_may_read_and_retire() {
+    static DROPS: LazyLock<Drops> = LazyLock::new(Drops::new);
+    static CELL: LazyLock<HazardCell<Counted>> = LazyLock::new(|| HazardCell::new(DROPS.make(0)));
+    static KEPT: Mutex<Vec<HazardPointer>> = Mutex::new(Vec::new());
+    fn hook() {
+        CELL.update(|old| DROPS.make(old.get() + 1));
+        Way::Intrusive.retire(&Global, DROPS.make(0));
+        // Keeps the domain short of hazard pointers.
+        KEPT.lock().unwrap().push(HazardPointer::new());
+    }
+    isolated(|| {
+        let first = CELL.load();
+        Global.set_threshold(100);
+        // Deleters that retire, so that every list in the domain has to grow.
+        let parent = || node(on_drop(|| Way::Deleter.retire(&Global, DROPS.make(0))));
+        for way in WAYS {
+            for parent in (0..300).map(|_| parent()).collect::<Vec<_>>() {
+                HOOK.set(Some(hook));
+                // SAFETY: the node was never linked.
+                unsafe { way.retire_node(&Global, parent) };
+                HOOK.set(None);
+            }
+        }
+        Global.clean_up();
+        assert!(CELL.load().get() > 0);
+        assert_eq!((first.get(), DROPS.live(), Global.stats().deleter_panics), (0, 2, 0));
+    });
+}
+
+#[test]
+fn a_global_allocator_that_would_wait_for_its_own_thread_aborts() {
+    let body = || {
+        Way::Deleter.retire(&Global, ());
+        Global.clean_up();
+        let nodes = [(); 500].map(|()| node(()));
+        HOOK.set(Some(|| _ = Global.stats()));
+        // SAFETY: the nodes were never linked.
+        nodes.into_iter().for_each(|node| unsafe { Way::Deleter.retire_node(&Global, node) });
+    };
+    in_child(|_| (), body).assert_aborted("from the global allocator");
 }
 
 #[test]

@@ -111,7 +111,7 @@ fn a_failed_exchange_gives_the_value_back() {
 #[test]
 fn an_empty_cell_holds_and_retires_nothing() {
     let domain = manual_domain();
-    let mut cell = HazardOptionCell::empty_in(&domain);
+    let mut cell = HazardOptionCell::new_in(None, &domain);
     let mut pointer = HazardPointer::new_in(&domain);
     assert!(cell.load().is_none() && cell.protect(&mut pointer).is_none());
     assert_eq!((cell.replace(None), cell.get_mut()), (None, None));

@@ -1,11 +1,12 @@
 //! Deleters that keep state, panic, or call back into the library.
 
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, mpsc};
 use std::{panic, thread};
 
 use saferecl::hazard::{HazardCell, HazardDomain, HazardHead, HazardObject};
 
-use crate::support::{Counted, Drops, assert_panics};
+use crate::support::{Counted, Drops, assert_panics, isolated};
 use crate::{OnDrop, WAYS, Way, manual_domain, on_drop};
 
 #[test]
@@ -112,6 +113,25 @@ fn a_long_chain_of_deleters_needs_no_stack() {
         }
     };
     thread::Builder::new().stack_size(256 << 10).spawn(all).unwrap().join().unwrap();
+}
+
+#[test]
+fn a_retirement_ends_though_each_deleter_retires_another() {
+    static DOMAIN: HazardDomain = HazardDomain::new();
+    static STOP: AtomicBool = AtomicBool::new(false);
+    fn phoenix(way: Way) {
+        if !STOP.load(SeqCst) {
+            way.retire(&DOMAIN, on_drop(move || phoenix(way)));
+        }
+    }
+    isolated(|| {
+        DOMAIN.set_threshold(1);
+        WAYS.into_iter().for_each(phoenix);
+        assert_eq!(DOMAIN.stats().backlog, 2);
+        STOP.store(true, SeqCst);
+        DOMAIN.clean_up();
+        assert_eq!(DOMAIN.stats().backlog, 0);
+    });
 }
 
 #[test]

@@ -21,6 +21,7 @@ use std::mem::offset_of;
 use saferecl::hazard::{HazardDomain, HazardHead, HazardObject};
 
 /// A value that can be retired either way.
+#[derive(Clone)]
 struct Node<T> {
     value: T,
     head: HazardHead,

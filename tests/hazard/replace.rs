@@ -5,9 +5,9 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::thread;
 use std::time::Duration;
 
-use saferecl::hazard::{Global, HazardCell, HazardPointer};
+use saferecl::hazard::{HazardCell, HazardDomain};
 
-use crate::support::{Drops, assert_panics, in_child, isolated, wait_until};
+use crate::support::{Drops, in_child, wait_until};
 
 /// Replaces a value that a reader on another thread holds for `time` after it is unlinked.
 fn replace_under_a_reader(time: Duration) {
@@ -48,23 +48,72 @@ fn it_ignores_guards_on_other_values() {
 }
 
 #[test]
-fn waiting_for_its_own_guard_or_idle_pointer_panics_and_loses_nothing() {
-    isolated(|| {
-        let drops = Drops::new();
-        let cells = [0, 1].map(|i| HazardCell::new(drops.make(i)));
+fn a_guard_that_its_thread_passed_on_is_waited_for() {
+    let body = || {
+        let cell = HazardCell::new(1);
+        let guard = cell.load();
         thread::scope(|scope| {
             scope.spawn(|| {
-                let guard = cells[0].load();
-                assert_panics("its own thread", || cells[0].replace(drops.make(2)));
-                Global.clean_up();
-                assert_eq!(guard.get(), 0);
+                wait_until("the new value is in", || *cell.load() == 2);
+                thread::sleep(Duration::from_millis(2600));
+                drop(guard);
             });
-            let mut pointer = HazardPointer::new();
-            cells[1].protect(&mut pointer);
-            assert_panics("its own thread", || cells[1].replace(drops.make(2)));
+            assert_eq!(cell.replace(2), 1);
         });
+    };
+    let outcome = in_child(|_| (), body);
+    outcome.assert_success();
+    assert_eq!(outcome.stderr.matches("may be waiting for itself").count(), 1, "{outcome:?}");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_only_thread_panics_rather_than_wait_for_itself_and_loses_nothing() {
+    use saferecl::hazard::{Global, HazardPointer};
+
+    use crate::support::{assert_panics, isolated};
+
+    fn alone() {
+        let drops = Drops::new();
+        let cells = [0, 1].map(|i| HazardCell::new(drops.make(i)));
+        let (guard, mut pointer) = (cells[0].load(), HazardPointer::new());
+        cells[1].protect(&mut pointer);
+        for cell in &cells {
+            assert_panics("its own thread", || cell.replace(drops.make(2)));
+        }
+        Global.clean_up();
+        assert_eq!((guard.get(), drops.live()), (0, 4));
+        drop((guard, pointer));
         Global.clean_up();
         assert_eq!((cells.each_ref().map(|cell| cell.load().get()), drops.live()), ([2, 2], 2));
+    }
+    // SAFETY: the only other thread is the harness's, which does not use the library.
+    isolated(|| unsafe {
+        let child = libc::fork();
+        if child == 0 {
+            libc::alarm(60);
+            libc::_exit(std::panic::catch_unwind(alone).is_err().into());
+        }
+        let mut status = -1;
+        libc::waitpid(child, &mut status, 0);
+        assert_eq!(status, 0);
+    });
+}
+
+#[test]
+fn its_reader_can_retire_past_the_threshold_meanwhile() {
+    let (domain, drops) = (HazardDomain::new(), Drops::new());
+    domain.set_threshold(10);
+    let cell = HazardCell::new_in(drops.make(0), &domain);
+    let guard = cell.load();
+    thread::scope(|scope| {
+        let writer = scope.spawn(|| cell.replace(drops.make(1)).get());
+        wait_until("the new value is in", || cell.load().get() == 1);
+        (2..200).for_each(|i| cell.store(drops.make(i)));
+        domain.clean_up();
+        let seen = (guard.get(), drops.live(), writer.is_finished());
+        drop(guard);
+        assert_eq!((seen, writer.join().unwrap()), ((0, 2, false), 0));
     });
 }
 

@@ -80,36 +80,72 @@ fn guards_outlive_their_threads_whose_other_slots_are_reused() {
     });
 }
 
+/// Runs `body` on a C thread, and then `at_exit` in one of its key destructors.
 #[cfg(unix)]
-#[test]
-fn a_c_thread_works_even_in_its_key_destructors() {
+fn on_c_thread(body: &(dyn Fn() + Sync), at_exit: &(dyn Fn() + Sync)) {
     use std::ffi::c_void;
     use std::ptr;
 
-    unsafe extern "C" fn at_exit(drops: *mut c_void) {
-        // SAFETY: it points to the test's `Drops`, which outlives the thread.
-        use_everything(unsafe { &*drops.cast() });
+    type Job<'a> = (&'a (dyn Fn() + Sync), &'a (dyn Fn() + Sync), libc::pthread_key_t);
+
+    unsafe extern "C" fn destructor(job: *mut c_void) {
+        // SAFETY: it points to the job, which outlives the thread.
+        unsafe { (*job.cast::<Job>()).1() }
     }
-    extern "C" fn start(drops: *mut c_void) -> *mut c_void {
-        let mut key = 0;
-        // SAFETY: the key is made before it is used, and `drops` is what `at_exit` expects.
-        unsafe {
-            at_exit(drops);
-            assert_eq!(libc::pthread_key_create(&mut key, Some(at_exit)), 0);
-            assert_eq!(libc::pthread_setspecific(key, drops), 0);
-        }
+    extern "C" fn start(job: *mut c_void) -> *mut c_void {
+        // SAFETY: as above.
+        let (body, _, key) = unsafe { *job.cast::<Job>() };
+        body();
+        // SAFETY: the key exists, and `job` is what its destructor expects.
+        assert_eq!(unsafe { libc::pthread_setspecific(key, job) }, 0);
         ptr::null_mut()
     }
+    let mut job: Job = (body, at_exit, 0);
+    // SAFETY: the thread is joined while the job and the key exist.
+    unsafe {
+        assert_eq!(libc::pthread_key_create(&mut job.2, Some(destructor)), 0);
+        let (mut thread, argument) = (std::mem::zeroed(), (&raw mut job).cast());
+        assert_eq!(libc::pthread_create(&mut thread, ptr::null(), start, argument), 0);
+        assert_eq!(libc::pthread_join(thread, ptr::null_mut()), 0);
+        assert_eq!(libc::pthread_key_delete(job.2), 0);
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_c_thread_works_even_in_its_key_destructors() {
     isolated(|| {
-        let mut drops = Drops::new();
-        // SAFETY: the thread is joined while `drops` is alive.
-        unsafe {
-            let (mut thread, argument) = (std::mem::zeroed(), (&raw mut drops).cast());
-            assert_eq!(libc::pthread_create(&mut thread, ptr::null(), start, argument), 0);
-            assert_eq!(libc::pthread_join(thread, ptr::null_mut()), 0);
-        }
+        let drops = Drops::new();
+        let work = || use_everything(&drops);
+        // The test's key comes before the library's only the first time.
+        (0..2).for_each(|_| on_c_thread(&work, &work));
         Global.clean_up();
-        assert_eq!((drops.live(), drops.dropped()), (0, 10));
+        assert_eq!((drops.live(), drops.dropped()), (0, 20));
+    });
+}
+
+#[cfg(unix)]
+#[test]
+fn threads_that_begin_in_a_key_destructor_leave_nothing_behind() {
+    use std::sync::atomic::Ordering::Relaxed;
+
+    use crate::allocation::PROCESS_BYTES;
+
+    isolated(|| {
+        let cell = saferecl::hazard::HazardCell::new(0);
+        Global.set_threshold(1);
+        let work = || {
+            drop([(); 4].map(|()| cell.load()));
+            (0..5).for_each(|i| cell.store(i));
+        };
+        let footprint = |threads| {
+            (0..threads).for_each(|_| on_c_thread(&|| (), &work));
+            (Global.stats().slots, PROCESS_BYTES.load(Relaxed))
+        };
+        let (slots, bytes) = footprint(10);
+        let later = footprint(100);
+        // The harness's own thread may still be allocating a little.
+        assert!(later.0 == slots && later.1 - bytes < 4000, "{slots}, {bytes} became {later:?}");
     });
 }
 

@@ -11,6 +11,7 @@
 mod buffer;
 mod core;
 mod frame;
+mod pool;
 mod registry;
 mod retired;
 mod ring;

@@ -27,10 +27,6 @@ impl Registry {
         Self { newest: None, len: 0, table: Table::EMPTY }
     }
 
-    pub(super) fn len(&self) -> usize {
-        self.len
-    }
-
     /// The slots that exist now. The iterator does not borrow the registry, nor so its lock.
     ///
     /// # Safety
@@ -72,7 +68,7 @@ impl Registry {
         // SAFETY: `self` stays borrowed, and it owns the table, which is initialized.
         let (slots, table) = unsafe { (self.slots(), self.table.0.as_mut()) };
         table.fill(0);
-        let mut hazards = Hazards { table, protecting: 0 };
+        let mut hazards = Hazards { table, protecting: 0, slots: self.len };
         slots.filter_map(Slot::protected).filter(|&address| address != 0).for_each(|address| {
             hazards.table[hazards.place(address)] = address;
             hazards.protecting += 1;
@@ -104,6 +100,8 @@ pub(super) struct Hazards<'a> {
     table: &'a mut [usize],
     /// How many slots protect something.
     pub(super) protecting: usize,
+    /// How many were read.
+    pub(super) slots: usize,
 }
 
 impl Hazards<'_> {

@@ -47,7 +47,28 @@ impl Retired {
         unsafe { captures.as_mut_ptr().cast::<F>().write(deleter) };
         Self { object: object.cast(), call: call::<T, F>, captures }
     }
+
+    /// Boxes this with a prepared link, which frees the box when it is reclaimed.
+    pub(super) fn into_link(self) -> *mut Link {
+        #[repr(C)]
+        struct Parcel(Link, Retired);
+
+        unsafe fn reclaim(object: *mut (), link: *mut Link) {
+            // SAFETY: the link starts a boxed parcel, and is reclaimed once.
+            unsafe {
+                let Parcel(_, retired) = *Box::from_raw(link.cast::<Parcel>());
+                (retired.call)(object, &retired.captures);
+            }
+        }
+        let link = Box::into_raw(Box::new(Parcel(Link::new(), self))).cast();
+        // SAFETY: the link is ours.
+        unsafe { Link::prepare(link, self.object, reclaim) };
+        link
+    }
 }
+
+/// The deleter of an object that was retired through a link. It is given both.
+pub(super) type Reclaim = unsafe fn(*mut (), *mut Link);
 
 /// What an object carries to be retired without allocation.
 ///
@@ -58,7 +79,7 @@ pub(crate) struct Link(UnsafeCell<Fields>);
 struct Fields {
     next: *mut Link,
     object: *mut (),
-    reclaim: unsafe fn(*mut ()),
+    reclaim: Reclaim,
 }
 
 // SAFETY: only the owner of the list that a link is on touches its fields.
@@ -69,8 +90,8 @@ unsafe impl Sync for Link {}
 impl Link {
     const_fn! {
         pub(crate) fn new() -> Self {
-            let null = ptr::null_mut();
-            Self(UnsafeCell::new(Fields { next: ptr::null_mut(), object: null, reclaim: drop }))
+            let (next, object) = (ptr::null_mut(), ptr::null_mut());
+            Self(UnsafeCell::new(Fields { next, object, reclaim: |_, _| () }))
         }
     }
 
@@ -78,7 +99,7 @@ impl Link {
     ///
     /// `this` is live, and the caller owns its fields. The same goes for the next two functions.
     #[inline]
-    pub(super) unsafe fn prepare(this: *mut Self, object: *mut (), reclaim: unsafe fn(*mut ())) {
+    pub(super) unsafe fn prepare(this: *mut Self, object: *mut (), reclaim: Reclaim) {
         let fields = Fields { next: ptr::null_mut(), object, reclaim };
         // SAFETY: the caller's promise.
         unsafe { (*this).0.with_mut(|place| *place = fields) }
@@ -187,15 +208,16 @@ impl Batch {
         unsafe { drain(self.take_links(), |link, _| other.push_link(link)) }
     }
 
-    /// Moves the objects that are among `hazards` to `kept`.
-    pub(super) fn sift(&mut self, hazards: &Hazards<'_>, kept: &mut Self) {
-        self.entries.retain(|entry| {
-            let protected = hazards.contains(entry.object.addr());
-            if protected {
-                kept.entries.push(*entry);
+    /// Moves the links that are among `hazards` to `kept`. Moving entries could allocate, so it
+    /// puts the protected ones last and returns how many come before them.
+    pub(super) fn sift(&mut self, hazards: &Hazards<'_>, kept: &mut Self) -> usize {
+        let mut unprotected = self.entries.len();
+        for i in (0..unprotected).rev() {
+            if hazards.contains(self.entries[i].object.addr()) {
+                unprotected -= 1;
+                self.entries.swap(i, unprotected);
             }
-            !protected
-        });
+        }
         // SAFETY: the list was this batch's, and each link goes to one batch.
         unsafe {
             drain(self.take_links(), |link, fields| match hazards.contains(fields.object.addr()) {
@@ -203,6 +225,7 @@ impl Batch {
                 false => self.push_link(link),
             });
         }
+        unprotected
     }
 
     /// Runs every deleter, leaving the batch empty. Returns how many of them panicked.
@@ -220,8 +243,8 @@ impl Batch {
         self.entries.clear();
         // SAFETY: the list was this batch's, and its objects are unused.
         unsafe {
-            drain(self.take_links(), |_, fields| {
-                panics += u64::from(!contain(|| (fields.reclaim)(fields.object)));
+            drain(self.take_links(), |link, fields| {
+                panics += u64::from(!contain(|| (fields.reclaim)(fields.object, link)));
             });
         }
         panics

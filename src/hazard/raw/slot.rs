@@ -122,7 +122,7 @@ impl Slot {
     /// since the object first seen may have been freed and its address reused.
     #[inline]
     pub(crate) fn confirm<T>(source: &AtomicPtr<T>, light: Light) -> *mut T {
-        // Pairs with the heavy fences of `Core`.
+        // Pairs with the heavy fences of `Pool`.
         light.fence(SeqCst);
         // Acquire: pairs with the store that linked the object, to see it initialized.
         source.load(Acquire)

@@ -47,7 +47,7 @@ fn waiting_for_the_reader() {
             world.free(slot);
         });
         let old = world.swap(1);
-        if world.core.protectors(old.as_ptr().addr()).next().is_some() {
+        if world.core.pool.protectors(old.as_ptr().addr()).next().is_some() {
             world.join();
         }
         old.reclaim();
@@ -73,7 +73,7 @@ fn slot_freed_elsewhere() {
 fn slot_unreserved_while_held() {
     World::check(3, |world| {
         // SAFETY: the address is zero.
-        let reserved = unsafe { world.core.claim_next(0, true) }.unwrap();
+        let reserved = unsafe { world.core.pool.claim_next(0, true) }.unwrap();
         world.free(reserved);
         // SAFETY: the reservation passes to this thread, as if the ring had left it.
         world.spawn(move || unsafe {

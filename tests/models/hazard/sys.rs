@@ -2,6 +2,7 @@
 
 use std::array;
 
+use allocator_api2::alloc::{AllocError, Global};
 pub use loom::cell::UnsafeCell;
 pub use loom::sync::{Condvar, Mutex, MutexGuard};
 
@@ -31,6 +32,10 @@ pub fn contain(deleter: impl FnOnce()) -> bool {
     true
 }
 
+pub fn fatal(message: &str) -> ! {
+    panic!("{message}")
+}
+
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap()
 }
@@ -44,11 +49,25 @@ impl Activity {
     }
 }
 
-pub struct PerThread<T>([T; THREADS]);
+pub struct PerThread<T, A = Global>([T; THREADS], A);
 
 impl<T: Default> PerThread<T> {
     pub fn new() -> Self {
-        Self(array::from_fn(|_| T::default()))
+        Self::new_in(Global)
+    }
+}
+
+impl<T: Default, A> PerThread<T, A> {
+    pub fn new_in(allocator: A) -> Self {
+        Self(array::from_fn(|_| T::default()), allocator)
+    }
+
+    pub fn allocator(&self) -> &A {
+        &self.1
+    }
+
+    pub fn try_with<'a, R>(&'a self, f: impl FnOnce(&'a T) -> R) -> Result<R, AllocError> {
+        Ok(self.with(f))
     }
 
     pub fn with<'a, R>(&'a self, f: impl FnOnce(&'a T) -> R) -> R {

@@ -102,7 +102,7 @@ impl World {
     /// An idle slot. Claimed before threads start, it keeps the lock out of a reader's path.
     pub fn slot(&self) -> &Slot {
         // SAFETY: the address is zero.
-        unsafe { self.core.claim(0) }.unwrap()
+        unsafe { self.core.pool.claim(0) }.unwrap()
     }
 
     /// Protects and reads the current object, as the holder of `slot`.
@@ -132,7 +132,7 @@ impl World {
                 Retirement::Intrusive => self.core.retire_linked(
                     object.as_ptr().cast(),
                     ptr::from_ref(&object.link).cast_mut(),
-                    |object| (*object.cast::<Object>()).reclaim(),
+                    |object, _| (*object.cast::<Object>()).reclaim(),
                 ),
             }
         }
