@@ -3,6 +3,8 @@
 mod container;
 mod lengths;
 mod ordering;
+#[cfg(all(target_arch = "x86_64", target_pointer_width = "64", not(sanitized)))]
+mod registers;
 #[path = "../support/mod.rs"]
 mod support;
 

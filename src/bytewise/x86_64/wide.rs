@@ -2,7 +2,7 @@
 //!
 //! Both sides are in assembly, so one kernel serves loads and stores.
 
-use std::arch::x86_64::_bzhi_u64;
+use std::arch::x86_64::{_bzhi_u64, _mm256_zeroupper};
 use std::arch::{asm, is_x86_feature_detected};
 use std::mem;
 use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
@@ -128,9 +128,19 @@ kernel! {
     }
 }
 
+/// The compiler does not see that the moves fill whole registers, so it would leave their upper
+/// halves dirty, which slows the caller's SSE code from then on.
+#[target_feature(enable = "avx")]
+unsafe fn avx(dest: *mut u8, src: *const u8, count: usize) {
+    // SAFETY: the caller's contract.
+    unsafe { avx_moves(dest, src, count) };
+    _mm256_zeroupper();
+}
+
 kernel! {
+    #[inline]
     #[target_feature(enable = "avx")]
-    avx(dest, src, count) {
+    avx_moves(dest, src, count) {
         256 => moves!(
             dest, src, "vmovups",
             "ymm0" 0, "ymm1" 32, "ymm2" 64, "ymm3" 96, "ymm4" 128, "ymm5" 160, "ymm6" 192, "ymm7" 224
