@@ -132,6 +132,12 @@ impl Light {
         Self { uses_membarrier: backend() == Backend::Membarrier }
     }
 
+    /// Whether the fence costs no instruction.
+    #[inline]
+    pub(crate) fn is_free(self) -> bool {
+        self.uses_membarrier
+    }
+
     /// `order` must not be `Relaxed`.
     #[inline]
     pub(crate) fn fence(self, order: Ordering) {

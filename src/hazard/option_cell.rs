@@ -82,10 +82,10 @@ impl<T: Send + Sync + 'static, D: DomainHandle> HazardOptionCell<T, D> {
     #[inline]
     #[track_caller]
     pub fn protect<'a>(&'a self, pointer: &'a mut HazardPointer<D>) -> Option<&'a T> {
-        let (slot, light) = pointer.slot_for(&self.domain);
-        // SAFETY: we act as the holder, and no allocation is at `usize::MAX`. By the invariant the
-        // value then stays alive while both the cell and the pointer are borrowed.
-        unsafe { slot.protect(&self.value, light, <*mut T>::addr).as_ref() }
+        pointer.assert_in(&self.domain);
+        // SAFETY: no allocation is at `usize::MAX`. By the invariant the value then stays alive
+        // while both the cell and the pointer are borrowed.
+        unsafe { pointer.protect_by(&self.value, <*mut T>::addr).as_ref() }
     }
 
     /// See [`HazardCell::store`](super::HazardCell::store).

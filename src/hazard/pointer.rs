@@ -142,9 +142,38 @@ impl<D: DomainHandle> HazardPointer<D> {
     #[inline]
     #[track_caller]
     pub fn protect_tagged<T>(&mut self, source: &AtomicPtr<T>, tag_mask: usize) -> *mut T {
-        let (slot, light) = self.slot();
-        // SAFETY: we are the holder, and `address` avoids `usize::MAX`.
-        unsafe { slot.protect(source, light, move |ptr| address(ptr, tag_mask)) }
+        // SAFETY: `address` avoids `usize::MAX`.
+        unsafe { self.protect_by(source, move |ptr| address(ptr, tag_mask)) }
+    }
+
+    /// # Safety
+    ///
+    /// `address` never returns `usize::MAX`.
+    #[inline]
+    #[track_caller]
+    pub(super) unsafe fn protect_by<T>(
+        &mut self,
+        source: &AtomicPtr<T>,
+        address: impl Fn(*mut T) -> usize,
+    ) -> *mut T {
+        #[cold]
+        #[inline]
+        fn unlikely() {}
+
+        // SAFETY: by the invariant we hold the slot, which is live. The caller promises the rest.
+        unsafe {
+            match &self.held {
+                // One test rules out both an empty pointer and a fence that takes an instruction.
+                Some((slot, light, _)) if light.is_free() => {
+                    slot.as_ref().protect(source, *light, address)
+                }
+                _ => {
+                    unlikely();
+                    let (slot, light) = self.slot();
+                    slot.protect(source, light, address)
+                }
+            }
+        }
     }
 
     /// Makes one attempt to protect `expected`, which succeeds if `source` still holds it.
@@ -226,14 +255,13 @@ impl<D: DomainHandle> HazardPointer<D> {
         (unsafe { slot.as_ref() }, *light)
     }
 
-    /// The slot, for a cell of `domain` to use as its holder.
+    /// Panics if this belongs to another domain.
     #[inline]
     #[track_caller]
-    pub(super) fn slot_for(&mut self, domain: &HazardDomain) -> (&Slot, Light) {
+    pub(super) fn assert_in(&self, domain: &HazardDomain) {
         if self.domain().is_some_and(|own| !ptr::eq(&**own, domain)) {
             wrong_domain();
         }
-        self.slot()
     }
 }
 
