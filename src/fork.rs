@@ -23,6 +23,8 @@
 //!
 //! # Limits
 //!
+//! - A child that was forked without the handlers must not use this crate. It has no reclaimer,
+//!   says so on standard error when it needs one, and may find a lock taken for ever.
 //! - liburcu cannot forget a registered thread, except with bp. With the other flavors, every other
 //!   thread must have exited or [unregistered](crate::rcu::RcuDomain::unregister_thread). Threads
 //!   that Rust registered make [`before`] fail. Those that C registered cannot be checked.
@@ -35,6 +37,7 @@ use std::cell::Cell;
 use std::time::Duration;
 use std::{error, fmt, thread};
 
+use crate::rcu::fork::Paused;
 use crate::rcu::{self, ThreadInfo};
 use crate::util::failure::{fatal, lock};
 use crate::util::fork_gate;
@@ -70,24 +73,27 @@ pub unsafe fn before() -> Result<(), ForkError> {
     if fork_gate::is_active() || FORKING.get().is_some() {
         return Err(ForkError::InCallback);
     }
-    rcu::fork::Paused::check_this_thread()?;
+    Paused::check_this_thread()?;
     let _turn = lock(&TURN);
     rcu::fork::create_global_domains();
     // liburcu's work and ours can each need what stops the other, so a failed attempt lets both
-    // go on.
+    // go on, and the next waits longer.
+    let mut millis = 20;
     let liburcu = loop {
-        let liburcu = rcu::fork::Paused::new();
-        if fork_gate::try_close() {
-            break liburcu;
+        // A reader that rules the fork out may also be what keeps these attempts from succeeding.
+        Paused::check_other_threads()?;
+        let mut liburcu = Paused::new();
+        if fork_gate::close(millis) {
+            liburcu.lock_readers();
+            if fork_gate::seal() && Paused::check_other_threads().is_ok() {
+                break liburcu;
+            }
         }
-        liburcu.resume();
-        thread::sleep(Duration::from_millis(1));
-    };
-    if let Err(error) = liburcu.check_other_threads() {
         fork_gate::open();
         liburcu.resume();
-        return Err(error);
-    }
+        millis = millis.saturating_mul(2).min(1000);
+        thread::sleep(Duration::from_millis(1));
+    };
     let rcu = rcu::fork::Frozen::new(liburcu);
     FORKING.set(Some(Box::into_raw(Box::new(Forking { rcu, _turn }))));
     Ok(())

@@ -19,9 +19,11 @@ impl Paused {
         Self
     }
 
-    pub(crate) fn check_other_threads(&self) -> Result<(), crate::fork::ForkError> {
+    pub(crate) fn check_other_threads() -> Result<(), crate::fork::ForkError> {
         Ok(())
     }
+
+    pub(crate) fn lock_readers(&mut self) {}
 
     pub(crate) fn resume(self) {}
 
@@ -36,7 +38,7 @@ pub(crate) fn create_global_domains() {
     RcuDomain::<Dynamic>::global();
 }
 
-/// Every domain at rest. The fork gate must be closed to make one, and open to end it.
+/// Every domain at rest. The fork gate must be sealed to make one, and open to end it.
 pub(crate) struct Frozen {
     engines: FrozenEngines,
     liburcu: Paused,

@@ -28,7 +28,7 @@
 //! | `Memb`, the default | two plain stores | nothing |
 //! | `Qsbr` | nothing | online threads announce quiescent states, see [`RcuThread`] |
 //! | `Bp` | two plain stores | nothing, even of C threads; grace periods can take 10 ms |
-//! | `Mb` | two fences | nothing; needs no `membarrier` |
+//! | `Mb` | two fences | nothing; its grace periods interrupt no core |
 //! | `Signal` | two plain stores | gives up `SIGUSR1`; an opt-in feature, gone in liburcu 0.15 |
 //! | [`Srcu`] | two plain stores | nothing; any number of domains, and guards are `Send` |
 //! | [`Dynamic`] | indirect calls | what the flavor chosen at run time asks |

@@ -20,13 +20,14 @@ impl<F: Flavor> RcuDomain<F> {
 
     /// Sets the backlog past which writers are slowed. Lower it for large objects.
     ///
-    /// Past the mark, a thread that retires waits for the reclaimer to catch up, so the backlog
-    /// stays below the mark plus 512 objects for each such thread. It never waits without bound:
+    /// Past the mark, a thread that retires outside read sections waits for the reclaimer, so the
+    /// backlog stays below the mark plus 512 objects for each such thread. No wait is without bound:
     ///
     /// - When nothing has been reclaimed for 100 ms, a reader or a deleter is stalled. Writers then
     ///   go on at a reduced pace, and the backlog grows until the stall ends.
     /// - Inside a read section, which includes an online QSBR thread, it waits for deleters that
-    ///   are running and never for a grace period.
+    ///   are running and never for a grace period. The backlog can then pass the mark by what it
+    ///   retires during one grace period.
     /// - A deleter never waits.
     pub fn set_high_water_mark(&self, objects: usize) {
         self.engine().set_high_water_mark(objects);

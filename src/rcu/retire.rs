@@ -1,6 +1,5 @@
 //! Scheduling work for after a grace period.
 
-use super::engine::Task;
 use super::head::Callback;
 use super::{Flavor, RcuDomain, RcuHead, RcuObject};
 
@@ -18,7 +17,7 @@ impl<F: Flavor> RcuDomain<F> {
     #[doc(alias = "defer_rcu")]
     #[inline]
     pub fn defer(&self, f: impl FnOnce() + Send + 'static) {
-        self.engine().retire(Task::closure(f));
+        self.engine().defer(f);
     }
 
     /// Calls `deleter(object)` once every read section that is open now has ended.

@@ -39,7 +39,7 @@ impl<F: Flavor> RcuDomain<F> {
     /// The thread then announces a quiescent state whenever its last guard is dropped, so C code
     /// that calls Rust on it must not hold references across the call. Grace periods wait while it
     /// neither reads nor calls [`quiescent_state`](Self::quiescent_state): take it offline before
-    /// it blocks.
+    /// it blocks, and when `block_on` of a current-thread runtime returns.
     ///
     /// ```
     /// # #[cfg(feature = "qsbr")] {

@@ -4,9 +4,9 @@ use std::fmt;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use super::engine::{Engine, Goal, WakerKey};
+use super::engine::{Engine, Goal, RETRY, WakerKey};
 use super::{Flavor, RcuDomain};
 
 /// Waiting.
@@ -19,7 +19,7 @@ impl<F: Flavor> RcuDomain<F> {
     ///
     /// # Panics
     ///
-    /// Inside a read section of this domain, and on an online QSBR thread, which should call
+    /// With a liburcu flavor: inside a read section, and on an online QSBR thread, which should call
     /// [`RcuThread::synchronize`](super::RcuThread::synchronize).
     #[doc(alias = "synchronize_rcu", alias = "rcu_synchronize", alias = "synchronize_srcu")]
     #[track_caller]
@@ -41,15 +41,16 @@ impl<F: Flavor> RcuDomain<F> {
     }
 
     /// Blocks until everything that any thread has retired so far has been reclaimed, and may run
-    /// those deleters itself. What they retire in turn needs another barrier.
+    /// those deleters itself. What they retire in turn needs another barrier. The caller must hold
+    /// nothing that they wait for, such as a lock or a guard of another domain.
     ///
     /// It also waits for callbacks queued with liburcu's `call_rcu`, from Rust or C. In a process
     /// that has ever queued one, that adds liburcu's delay of about 10 ms.
     ///
     /// # Panics
     ///
-    /// Inside a read section of this domain, in a deleter or a `call_rcu` callback, and on an
-    /// online QSBR thread, which should call [`RcuThread::barrier`](super::RcuThread::barrier).
+    /// In a deleter or a `call_rcu` callback. With a liburcu flavor, also inside a read section, and
+    /// on an online QSBR thread, which should call [`RcuThread::barrier`](super::RcuThread::barrier).
     #[doc(alias = "rcu_barrier", alias = "srcu_barrier")]
     #[track_caller]
     pub fn barrier(&self) {
@@ -128,7 +129,18 @@ impl Completion {
     #[track_caller]
     pub fn wait_timeout(&self, timeout: Duration) -> bool {
         self.engine.assert_may_wait("a timed wait", self.goal);
-        self.is_complete() || self.engine.milestones(self.goal).wait(self.number, timeout)
+        let (milestones, start) = (self.engine.milestones(self.goal), Instant::now());
+        loop {
+            let left = timeout.saturating_sub(start.elapsed());
+            // Without its thread, the wait is cut short to try starting that again.
+            let driven =
+                milestones.reached(self.number) || self.engine.ensure_driver(self.goal).is_ok();
+            let span = if driven { left } else { left.min(RETRY) };
+            let complete = milestones.wait(self.number, span);
+            if complete || span == left {
+                return complete;
+            }
+        }
     }
 }
 

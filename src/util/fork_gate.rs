@@ -7,8 +7,8 @@
 use std::any::Any;
 use std::cell::Cell;
 use std::marker::PhantomData;
-use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU32, AtomicUsize};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -17,13 +17,16 @@ use crossbeam_utils::CachePadded;
 use super::failure::lock;
 use super::sync::Mutex;
 
-const CLOSED: usize = 1 << (usize::BITS - 1);
+/// New activities wait, for a while.
+const CLOSING: usize = 1 << (usize::BITS - 2);
+/// New activities wait until the fork is over.
+const SEALED: usize = 1 << (usize::BITS - 1);
 const POLL: Duration = Duration::from_micros(100);
-/// How long the gate stays closed to newcomers while activities are still under way.
-const PATIENCE: Duration = Duration::from_millis(20);
 
-/// `CLOSED`, and the number of threads in an activity.
+/// Those two bits, and the number of threads in an activity.
 static GATE: CachePadded<AtomicUsize> = CachePadded::new(AtomicUsize::new(0));
+/// How long a new activity waits at a closing gate. The forking thread may be waiting for it.
+static PATIENCE_MILLIS: AtomicU32 = AtomicU32::new(0);
 
 thread_local! {
     static ACTIVE: Cell<bool> = const { Cell::new(false) };
@@ -40,7 +43,7 @@ impl Activity {
     pub(crate) fn begin() -> Self {
         let outermost = !ACTIVE.replace(true);
         // Acquire: keeps the work after the count.
-        if outermost && GATE.fetch_add(1, Acquire) & CLOSED != 0 {
+        if outermost && GATE.fetch_add(1, Acquire) >= CLOSING {
             wait_until_open();
         }
         Self { outermost, on_this_thread: PhantomData }
@@ -50,8 +53,13 @@ impl Activity {
 #[cold]
 fn wait_until_open() {
     GATE.fetch_sub(1, Relaxed);
+    let start = Instant::now();
+    let enter = |gate| {
+        let impatient = start.elapsed().as_millis() > PATIENCE_MILLIS.load(Relaxed).into();
+        (gate < if impatient { SEALED } else { CLOSING }).then_some(gate + 1)
+    };
     // Acquire: as in `begin`.
-    while GATE.fetch_update(Acquire, Relaxed, |gate| (gate < CLOSED).then_some(gate + 1)).is_err() {
+    while GATE.fetch_update(Acquire, Relaxed, enter).is_err() {
         thread::sleep(POLL);
     }
 }
@@ -61,7 +69,7 @@ impl Drop for Activity {
     fn drop(&mut self) {
         if self.outermost {
             ACTIVE.set(false);
-            // Release: pairs with `try_close`, so that the child sees the work complete.
+            // Release: pairs with `seal`, so that the child sees the work complete.
             GATE.fetch_sub(1, Release);
         }
     }
@@ -71,15 +79,14 @@ pub(crate) fn is_active() -> bool {
     ACTIVE.get()
 }
 
-/// Closes the gate once no activity is left. Gives up and opens it if that takes long, since an
-/// activity may be waiting for a thread that the gate holds back. For one thread at a time.
-pub(crate) fn try_close() -> bool {
-    GATE.fetch_or(CLOSED, Relaxed);
+/// Holds new activities back, and returns whether the others end within `millis`. For one thread
+/// at a time, which must `open` the gate again.
+pub(crate) fn close(millis: u32) -> bool {
+    PATIENCE_MILLIS.store(millis.saturating_mul(2), Relaxed);
+    GATE.fetch_or(CLOSING, Relaxed);
     let start = Instant::now();
-    // Acquire: pairs with the end of each activity.
-    while GATE.load(Acquire) != CLOSED {
-        if start.elapsed() > PATIENCE {
-            open();
+    while GATE.load(Relaxed) != CLOSING {
+        if start.elapsed().as_millis() > millis.into() {
             return false;
         }
         thread::sleep(POLL);
@@ -87,8 +94,14 @@ pub(crate) fn try_close() -> bool {
     true
 }
 
+/// Shuts out every activity, unless one has slipped in since `close`.
+pub(crate) fn seal() -> bool {
+    // Acquire: pairs with the end of each activity.
+    GATE.compare_exchange(CLOSING, CLOSING | SEALED, Acquire, Relaxed).is_ok()
+}
+
 pub(crate) fn open() {
-    GATE.fetch_and(!CLOSED, Relaxed);
+    GATE.fetch_and(!(CLOSING | SEALED), Relaxed);
 }
 
 /// Also forgets the threads that were about to find the gate closed.

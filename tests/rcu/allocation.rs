@@ -12,7 +12,7 @@ for_flavors!(all:
     intrusive_retirement_never_allocates,
     the_steady_state_does_not_allocate,
     an_idle_domain_gives_memory_back,
-    the_allocator_may_retire,
+    an_allocator_that_retires_corrupts_nothing,
 );
 
 /// A size that nothing else allocates.
@@ -22,6 +22,7 @@ static TRACKED: AtomicIsize = AtomicIsize::new(0);
 
 thread_local! {
     static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
+    static ON_NEXT_FREE: Cell<Option<fn()>> = const { Cell::new(None) };
     static ON_NEXT_ALLOCATION: Cell<Option<fn()>> = const { Cell::new(None) };
 }
 
@@ -46,6 +47,7 @@ unsafe impl GlobalAlloc for Counting {
         if layout == Layout::new::<Tracked>() {
             TRACKED.fetch_sub(1, SeqCst);
         }
+        ON_NEXT_FREE.take().inspect(|hook| hook());
         // SAFETY: the caller's contract is the callee's.
         unsafe { System.dealloc(memory, layout) }
     }
@@ -109,20 +111,30 @@ fn an_idle_domain_gives_memory_back<F: Flavor>() {
     });
 }
 
-fn the_allocator_may_retire<F: Flavor>() {
+/// It may deadlock elsewhere, so it is not supported, but it must not be unsound.
+fn an_allocator_that_retires_corrupts_nothing<F: Flavor>() {
+    static RAN: AtomicIsize = AtomicIsize::new(0);
+    fn retire<F: Flavor>(count: usize) {
+        (0..count).for_each(|_| RcuDomain::<F>::global().defer(|| _ = RAN.fetch_add(1, SeqCst)));
+    }
     isolated(|| {
         let domain = RcuDomain::<F>::global();
         domain.start_threads().unwrap();
-        domain.defer(|| ());
-        let mut nested = 0;
+        retire::<F>(1);
         let guard = domain.read_lock();
         for _ in 0..2000 {
-            ON_NEXT_ALLOCATION.set(Some(|| RcuDomain::<F>::global().defer(|| ())));
-            domain.defer(|| ());
-            nested += u64::from(ON_NEXT_ALLOCATION.take().is_none());
+            // The first extends the queue behind the caller's back, so that the caller frees its
+            // own chunk. The second then fills the queue up to the next chunk.
+            ON_NEXT_ALLOCATION.set(Some(|| {
+                retire::<F>(1);
+                ON_NEXT_FREE.set(Some(|| retire::<F>(255)));
+            }));
+            retire::<F>(1);
+            ON_NEXT_ALLOCATION.take();
         }
         drop(guard);
         domain.barrier();
-        assert!(nested > 0 && domain.stats().reclaimed == 2001 + nested);
+        let retired = domain.stats().retired;
+        assert!(retired > 2256 && RAN.load(SeqCst) as u64 == retired);
     });
 }

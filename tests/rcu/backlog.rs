@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use saferecl::rcu::{Flavor, RcuDomain, RcuHead, RcuObject};
 
 use crate::support::isolated;
-use crate::threads::{ParkedReader, spawn_until_asleep};
+use crate::threads::{ParkedReader, spawn_until_asleep, status, thread_id};
 
 for_flavors!(all:
     slow_deleters_slow_the_writers,
@@ -15,6 +15,7 @@ for_flavors!(all:
     a_parked_reader_does_not_stop_writers,
     a_blocked_deleter_does_not_stop_writers,
     retiring_under_a_guard_does_not_deadlock_a_synchronizer,
+    a_writer_does_not_sleep_for_its_own_guard,
 );
 
 const MARK: u64 = 200;
@@ -102,5 +103,18 @@ fn retiring_under_a_guard_does_not_deadlock_a_synchronizer<F: Flavor>() {
         retire_far_past_the_mark(domain);
         drop(guard);
         writer.join().unwrap();
+    });
+}
+
+fn a_writer_does_not_sleep_for_its_own_guard<F: Flavor>() {
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        let sleeps =
+            || status(thread_id(), "voluntary_ctxt_switches").unwrap().parse::<u32>().unwrap();
+        domain.start_threads().unwrap();
+        let (_guard, before) = (domain.read_lock(), sleeps());
+        retire_far_past_the_mark(domain);
+        // A few for locks. Waiting would take one or more at each of the 400 checkpoints.
+        assert!(sleeps() - before < 200);
     });
 }

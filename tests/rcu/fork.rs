@@ -8,7 +8,7 @@ use saferecl::fork::{self, ForkError};
 use saferecl::hazard::{HazardCell, HazardDomain};
 use saferecl::rcu::{Flavor, RcuCell, RcuDomain, Srcu};
 
-use crate::support::{DEADLINE, Drops, isolated, wait_until};
+use crate::support::{DEADLINE, Drops, assert_panics, in_child, isolated, wait_until};
 use crate::threads::ParkedReader;
 
 for_flavors!(all:
@@ -16,6 +16,7 @@ for_flavors!(all:
     other_readers_are_forgotten_or_refused,
     busy_writers_leave_nothing_locked,
     a_deleter_cannot_fork,
+    a_child_without_the_handlers_is_told,
 );
 
 /// Forks, runs `child` in the child, and checks that it succeeds.
@@ -78,6 +79,9 @@ fn other_readers_are_forgotten_or_refused<F: Flavor>() {
         let domain = RcuDomain::<F>::global();
         let reader = ParkedReader::new(domain);
         if domain.needs_registration() {
+            // The reclaimer now waits for that reader, which must not delay the refusal.
+            domain.defer(|| ());
+            assert!(!domain.synchronize_timeout(std::time::Duration::from_millis(10)));
             let refusal = forked(|| unreachable!()).unwrap_err().to_string();
             assert!(refusal.contains(ParkedReader::NAME) && refusal.contains("bp"), "{refusal}");
             reader.finish();
@@ -137,6 +141,30 @@ fn a_deleter_cannot_fork<F: Flavor>() {
         domain.barrier();
         assert_eq!(domain.stats().deleter_panics, 0);
     });
+}
+
+fn a_child_without_the_handlers_is_told<F: Flavor>() {
+    let body = || {
+        let domain = RcuDomain::<F>::global();
+        pollster::block_on(domain.start_barrier());
+        // SAFETY: the handlers bring the parent to rest. The child undoes that as if it were the
+        // parent, which leaves it as a plain `fork` would at a quiet moment.
+        unsafe {
+            fork::before().unwrap();
+            let pid = libc::fork();
+            fork::after_in_parent();
+            if pid == 0 {
+                assert_panics("without the handlers", || {
+                    pollster::block_on(domain.start_barrier())
+                });
+                libc::_exit(0);
+            }
+            libc::waitpid(pid, std::ptr::null_mut(), 0);
+        }
+    };
+    let outcome = in_child(|_| (), body);
+    outcome.assert_success();
+    assert!(outcome.stderr.contains("saferecl: this process was forked without"), "{outcome:?}");
 }
 
 #[cfg(urcu)]

@@ -175,3 +175,16 @@ fn idle_and_dropped_domains_keep_no_threads() {
         wait_until("the kept threads exit", || threads() == 0);
     });
 }
+
+#[test]
+#[cfg(feature = "memb")]
+fn dropping_a_domain_under_another_flavors_guard_does_not_wait_for_its_deleters() {
+    isolated(|| {
+        let (domain, (done, is_done)) = (RcuDomain::new(), mpsc::channel());
+        let guard = saferecl::rcu::read_lock();
+        domain.defer(move || (saferecl::rcu::synchronize(), done.send(()).unwrap()).1);
+        drop(domain);
+        drop(guard);
+        is_done.recv().unwrap();
+    });
+}

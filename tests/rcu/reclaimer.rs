@@ -118,3 +118,19 @@ fn spawning_a_process_is_unaffected_by_a_grace_period<F: Flavor>() {
         writer.join().unwrap();
     });
 }
+
+#[test]
+fn a_pinned_writer_does_not_pin_the_reclaimer() {
+    isolated(|| {
+        let (domain, (ran, has_run)) = (RcuDomain::new(), mpsc::channel());
+        let cpus = |id| status(id, "Cpus_allowed").unwrap();
+        // SAFETY: a zeroed set is valid, and the call gets its size.
+        unsafe {
+            let mut one = std::mem::zeroed();
+            libc::CPU_SET(libc::sched_getcpu() as usize, &mut one);
+            assert_eq!(libc::sched_setaffinity(0, size_of_val(&one), &one), 0);
+        }
+        domain.defer(move || ran.send(cpus(thread_id())).unwrap());
+        assert_eq!(has_run.recv().unwrap(), cpus(std::process::id()));
+    });
+}

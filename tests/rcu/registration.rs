@@ -86,3 +86,20 @@ fn the_linked_library_is_the_one_asked_for() {
     }
     assert_eq!(liburcu::read_side_is_inlined(), urcu_sys::abi::INLINE);
 }
+
+/// Plays the other copy by withholding bp's key as it would.
+#[test]
+#[cfg(feature = "bp")]
+fn bp_works_beside_another_copy_of_this_crate() {
+    // SAFETY: the key's value is put back before the thread exits.
+    let run = || unsafe {
+        urcu_sys::urcu_bp_register_thread();
+        let record = urcu_sys::urcu_sys_bp_reader();
+        let key = (0..128).find(|&key| libc::pthread_getspecific(key) == record).unwrap();
+        libc::pthread_setspecific(key, ptr::null());
+        check_protection::<saferecl::rcu::Bp>();
+        RcuDomain::<saferecl::rcu::Bp>::global().unregister_thread().unwrap();
+        libc::pthread_setspecific(key, record);
+    };
+    isolated(|| std::thread::spawn(run).join().unwrap());
+}

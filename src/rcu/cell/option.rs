@@ -5,7 +5,7 @@ use std::ptr::{self, NonNull};
 use std::{fmt, mem};
 
 use super::RcuRef;
-use crate::rcu::engine::{Goal, Task};
+use crate::rcu::engine::Goal;
 use crate::rcu::{Flavor, RcuDomain, RcuPtr, ReadGuard, boxed};
 
 /// An [`RcuCell`](super::RcuCell) that may be empty. Empty, it is a null pointer and allocates
@@ -175,7 +175,7 @@ impl<T: Send + Sync + 'static, F: Flavor> RcuOptionCell<T, F> {
     unsafe fn retire(&self, old: *mut T) {
         if let Some(old) = NonNull::new(old) {
             // SAFETY: it is a `boxed` value that only sections which are open now can reach.
-            self.domain.engine().retire(unsafe { Task::boxed(old) });
+            unsafe { self.domain.engine().retire_boxed(old) }
         }
     }
 }

@@ -24,7 +24,7 @@ impl Chunk {
     /// The slot for a queue position.
     #[inline]
     pub(super) fn slot(&self, position: u64) -> *mut Task {
-        self.tasks[(position % CHUNK) as usize].get()
+        UnsafeCell::raw_get(self.tasks.as_ptr().wrapping_add((position % CHUNK) as usize))
     }
 }
 

@@ -1,6 +1,7 @@
 //! Every engine, held still across a `fork` and set going again in the child.
 #![cfg_attr(not(unix), allow(dead_code))]
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
 
@@ -29,7 +30,7 @@ pub(crate) struct FrozenEngines {
 }
 
 impl FrozenEngines {
-    /// The fork gate must be closed, and be opened before this is dropped.
+    /// The fork gate must be sealed, and be opened before this is dropped.
     pub(crate) fn new() -> Self {
         let engines = lock(&ENGINES).values().filter_map(Weak::upgrade).collect();
         let mut frozen = Self { held: Held::default(), engines };
@@ -80,9 +81,20 @@ impl Engine {
     }
 }
 
+thread_local! {
+    static IN_BACKGROUND: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Whether this is one of our background threads.
+#[cfg(urcu)]
+pub(crate) fn in_background() -> bool {
+    IN_BACKGROUND.get()
+}
+
 /// Does a piece of a background thread's work, which may run user code.
 pub(super) fn background<R>(work: impl FnOnce() -> R) -> R {
     let _activity = Activity::begin();
+    IN_BACKGROUND.set(true);
     let result = work();
     #[cfg(urcu)]
     crate::rcu::liburcu::fork::unregister_everywhere();

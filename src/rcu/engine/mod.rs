@@ -29,6 +29,8 @@ use crossbeam_utils::CachePadded;
 use self::chunk::Pool;
 #[cfg(unix)]
 pub(super) use self::fork::FrozenEngines;
+#[cfg(urcu)]
+pub(super) use self::fork::in_background;
 use self::grace::GracePeriods;
 use self::heads::Heads;
 use self::milestones::Milestones;
@@ -36,8 +38,9 @@ pub(super) use self::milestones::WakerKey;
 use self::pace::Pace;
 use self::queue::Queue;
 use self::round::{Rounds, in_deleter};
-pub(super) use self::task::Task;
+use self::task::Task;
 use self::watchdog::Watch;
+pub(super) use self::worker::RETRY;
 use self::worker::Worker;
 use super::head::Callback;
 use super::{Flavor, RcuHead, Stats, ThreadInfo, boxed};
@@ -71,6 +74,11 @@ pub(crate) trait Backend: Send + Sync {
 
     /// Why this thread cannot wait for a grace period, and what to do about it.
     fn obstacle(&self) -> Option<&'static str>;
+
+    /// Whether this thread may be what a grace period waits for.
+    fn may_be_reading(&self) -> bool {
+        self.obstacle().is_some()
+    }
 
     /// Waits for every section that is open now. Called only where there is no obstacle.
     fn synchronize(&self);
@@ -175,14 +183,33 @@ impl Engine {
     }
 
     #[inline]
-    pub(crate) fn retire(&self, task: Task) {
+    pub(crate) fn defer<C: FnOnce() + Send + 'static>(&self, closure: C) {
+        if Task::fits::<C>() {
+            self.retire(|| Task::closure(closure));
+        } else {
+            let closure = Box::new(closure);
+            self.retire(|| Task::closure(closure));
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `value` came from `boxed` or `allocate`, and may be dropped after a grace period.
+    #[inline]
+    pub(crate) unsafe fn retire_boxed<T: Send + 'static>(&self, value: NonNull<T>) {
+        // SAFETY: the caller's contract is the callee's.
+        self.retire(move || unsafe { Task::boxed(value) });
+    }
+
+    /// `task` only builds the task.
+    #[inline]
+    fn retire(&self, task: impl FnOnce() -> Task) {
         // SAFETY: `with` makes this thread the queue's only producer.
-        self.queues.with(|queue| unsafe {
+        self.queues.with(move |queue| unsafe {
             let unreported = queue.push(task, &self.pool);
             let step = self.pace.step();
             if unreported >= step {
-                queue.mark_reported();
-                self.pace.report(unreported);
+                self.pace.report(queue.take_unreported());
                 self.checkpoint(unreported, step);
             }
         });
@@ -297,7 +324,13 @@ impl Engine {
         if self.reclaimed() == self.retired() {
             return;
         }
-        // The round under way may be this thread's, or waiting for it. The reclaimer follows up.
+        // What is not run here is left to the reclaimer.
+        #[cfg(urcu)]
+        if super::liburcu::is_reading_anywhere() {
+            // A deleter may wait for a grace period of that flavor.
+            return;
+        }
+        // In a deleter, the round under way may be this thread's, or waiting for it.
         if in_deleter() { self.try_drain() } else { self.drain() }
     }
 

@@ -129,7 +129,7 @@ impl Engine {
     /// added. The second bounds the wait after a stall, and still makes the backlog fall.
     fn throttle(&self, added: u64) {
         let pace = &self.pace;
-        let reading = self.backend.obstacle().is_some();
+        let reading = self.backend.may_be_reading();
         let start = self.reclaimed();
         let (mut seen, mut seen_at) = (start, Instant::now());
         while self.over_the_mark() && seen - start < 2 * pace.waiting.load(Relaxed) {

@@ -16,12 +16,13 @@ const LOOKAHEAD: u64 = 3;
 /// queue's creation.
 ///
 /// Invariants: `head <= claimed <= tail`. Slots in `head..tail` are pending and the consumer's.
-/// Slots from `tail` on are spent and the producer's. Each side's chunk is the one that holds the
-/// position before its own, or null at position 0.
+/// Slots in `tail..end` are spent, the producer's, and in `tail_chunk`. `head_chunk` holds the
+/// position before `head`. Both chunks are null at first.
 #[derive(Default)]
 pub(super) struct Queue {
     tail: AtomicU64,
     tail_chunk: Cell<*mut Chunk>,
+    end: Cell<u64>,
     /// How much of `tail` the producer has added to the domain's count.
     reported: Cell<u64>,
     first: AtomicPtr<Chunk>,
@@ -42,38 +43,50 @@ impl Queue {
         self.tail.load(Relaxed)
     }
 
-    /// Appends `task`, and returns how many tasks are unreported.
+    /// Appends `task()`, and returns how many tasks are unreported. Building the task in place
+    /// avoids a copy that would stall on the stores which made it.
     ///
     /// # Safety
     ///
-    /// The caller is the only producer.
+    /// The caller is the only producer, and `task` does not use the queue.
     #[inline]
-    pub(super) unsafe fn push(&self, task: Task, pool: &Pool) -> u64 {
-        if self.pushed().is_multiple_of(CHUNK) {
-            self.extend(pool);
+    pub(super) unsafe fn push(&self, task: impl FnOnce() -> Task, pool: &Pool) -> u64 {
+        // SAFETY: by the type's invariant the slot is spent and the producer's.
+        unsafe {
+            // Both calls may reach a global allocator that retires, so nothing is assumed after.
+            let (tail, slot) = loop {
+                match self.next_slot() {
+                    Some((tail, slot)) if !(*slot).has_memory() => break (tail, slot),
+                    Some((_, slot)) => slot.replace(Task::EMPTY).free_memory(),
+                    None => self.extend(pool),
+                }
+            };
+            slot.write(task());
+            // Release: pairs with `claim`. Publishes the task, its chunk's link, and the unlinking
+            // of the retired object.
+            self.tail.store(tail + 1, Release);
+            tail + 1 - self.reported.get()
         }
+    }
+
+    /// The tail and its slot, unless that needs another chunk. For the producer.
+    #[inline]
+    fn next_slot(&self) -> Option<(u64, *mut Task)> {
         let tail = self.pushed();
-        // SAFETY: `tail_chunk` now holds `tail`, whose slot is the producer's.
-        let mut spent = unsafe { (*self.tail_chunk.get()).slot(tail).replace(task) };
-        // Release: pairs with `claim`. Publishes the task, its chunk's link, and the unlinking of
-        // the retired object.
-        self.tail.store(tail + 1, Release);
-        // SAFETY: by the type's invariant the slot was spent.
-        unsafe { spent.free_memory() };
-        self.pushed() - self.reported.get()
+        // SAFETY: by the type's invariant `tail_chunk` holds a tail that is short of `end`.
+        (tail != self.end.get()).then(|| (tail, unsafe { (*self.tail_chunk.get()).slot(tail) }))
     }
 
     #[cold]
     fn extend(&self, pool: &Pool) {
         let chunk = pool.take();
-        // A global allocator that retires has extended the queue already.
-        if !self.pushed().is_multiple_of(CHUNK) {
-            return;
+        if self.next_slot().is_none() {
+            let chunk = chunk.into_raw();
+            // SAFETY: the consumer frees a chunk only once `tail` is past it.
+            let last = unsafe { self.tail_chunk.replace(chunk).as_ref() };
+            last.map_or(&self.first, |last| &last.next).store(chunk, Relaxed);
+            self.end.set(self.end.get() + CHUNK);
         }
-        let chunk = chunk.into_raw();
-        // SAFETY: the consumer frees a chunk only once `tail` is past it.
-        let last = unsafe { self.tail_chunk.replace(chunk).as_ref() };
-        last.map_or(&self.first, |last| &last.next).store(chunk, Relaxed);
     }
 
     /// Memory that the next slot's spent task has kept, if it has this layout.
@@ -83,27 +96,21 @@ impl Queue {
     /// The caller is the only producer.
     #[inline]
     pub(super) unsafe fn take_memory(&self, layout: Layout) -> Option<NonNull<u8>> {
-        let tail = self.pushed();
-        if tail.is_multiple_of(CHUNK) {
-            return None;
-        }
-        // SAFETY: `tail_chunk` holds `tail` too, so its slots from there on are spent and the
-        // producer's.
+        let (tail, slot) = self.next_slot()?;
+        // SAFETY: by the type's invariant both slots are spent and the producer's.
         unsafe {
-            let chunk = &*self.tail_chunk.get();
-            if tail % CHUNK + LOOKAHEAD < CHUNK {
-                (*chunk.slot(tail + LOOKAHEAD)).prefetch_memory();
+            if tail + LOOKAHEAD < self.end.get() {
+                (*slot.add(LOOKAHEAD as usize)).prefetch_memory();
             }
-            (*chunk.slot(tail)).take_memory(layout)
+            (*slot).take_memory(layout)
         }
     }
 
     /// # Safety
     ///
     /// The caller is the only producer.
-    #[inline]
-    pub(super) unsafe fn mark_reported(&self) {
-        self.reported.set(self.pushed());
+    pub(super) unsafe fn take_unreported(&self) -> u64 {
+        self.pushed() - self.reported.replace(self.pushed())
     }
 
     /// Picks the tasks that the next grace period will cover, and returns their number.

@@ -27,7 +27,7 @@ const NOTHING: &Kind = &Kind { run: None, memory: None };
 /// freeing on one thread what another allocated is the larger part of a replacement's cost.
 ///
 /// Invariant: `payload` is what `kind` expects.
-pub(crate) struct Task {
+pub(super) struct Task {
     kind: &'static Kind,
     payload: Payload,
 }
@@ -36,29 +36,21 @@ impl Task {
     /// Spent, and owns nothing.
     pub(super) const EMPTY: Self = Self { kind: NOTHING, payload: MaybeUninit::uninit() };
 
-    #[inline]
-    pub(crate) fn closure<C: FnOnce() + Send + 'static>(closure: C) -> Self {
-        if const { size_of::<C>() <= size_of::<Payload>() && align_of::<C>() <= align_of::<Payload>() }
-        {
-            // SAFETY: it fits.
-            unsafe { Self::inline(closure) }
-        } else {
-            // SAFETY: a box of a sized type is one word.
-            unsafe { Self::inline(Box::new(closure)) }
-        }
+    /// Whether a `C` can be a task without a box around it.
+    pub(super) const fn fits<C>() -> bool {
+        size_of::<C>() <= size_of::<Payload>() && align_of::<C>() <= align_of::<Payload>()
     }
 
-    /// # Safety
-    ///
-    /// `C` fits the payload's size and alignment.
+    /// Panics unless `C` fits.
     #[inline]
-    unsafe fn inline<C: FnOnce()>(closure: C) -> Self {
+    pub(super) fn closure<C: FnOnce() + Send + 'static>(closure: C) -> Self {
         unsafe fn run<C: FnOnce()>(payload: *mut Payload) {
             // SAFETY: by `Task`'s invariant the payload is a `C`, and a task runs once.
             unsafe { payload.cast::<C>().read()() }
         }
+        assert!(Self::fits::<C>());
         let mut payload = Payload::uninit();
-        // SAFETY: by the caller's contract it fits.
+        // SAFETY: it fits.
         unsafe { payload.as_mut_ptr().cast::<C>().write(closure) };
         Self { kind: const { &Kind { run: Some(run::<C>), memory: None } }, payload }
     }
@@ -67,7 +59,7 @@ impl Task {
     ///
     /// `value` came from `boxed`, and may be dropped once the task runs.
     #[inline]
-    pub(crate) unsafe fn boxed<T: Send + 'static>(value: NonNull<T>) -> Self {
+    pub(super) unsafe fn boxed<T: Send + 'static>(value: NonNull<T>) -> Self {
         unsafe fn run<T>(payload: *mut Payload) {
             // SAFETY: by `Task`'s invariant the payload points to a `T`, and a task runs once.
             unsafe { payload.cast::<NonNull<T>>().read().drop_in_place() }
@@ -101,11 +93,16 @@ impl Task {
         finished
     }
 
+    #[inline]
+    pub(super) fn has_memory(&self) -> bool {
+        self.kind.memory.is_some()
+    }
+
     /// Hints that the memory which the task keeps, if any, is about to be written.
     #[inline]
     pub(super) fn prefetch_memory(&self) {
         #[cfg(target_arch = "x86_64")]
-        if self.kind.memory.is_some() {
+        if self.has_memory() {
             // SAFETY: the kind says that the payload is a pointer, and a prefetch has no effect.
             unsafe {
                 let memory = self.payload.as_ptr().cast::<*const u8>().read();

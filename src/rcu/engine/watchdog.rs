@@ -55,6 +55,13 @@ impl Watch {
     }
 }
 
+// The hook is user code, and the last owner of an engine may be a thread of ours.
+impl Drop for Settings {
+    fn drop(&mut self) {
+        contain(|| self.hook = None);
+    }
+}
+
 impl Engine {
     pub(crate) fn set_stall_timeout(&self, timeout: Duration) {
         lock(&self.watch.settings).timeout = timeout;

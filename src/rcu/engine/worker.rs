@@ -1,8 +1,9 @@
 //! A background thread that starts on demand and sleeps when idle.
 
 use std::sync::PoisonError;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
-use std::{io, mem, thread};
+use std::{io, mem, process, thread};
 
 use crate::util::failure::{lock, warn};
 use crate::util::sync::{Condvar, Mutex, MutexGuard};
@@ -10,7 +11,7 @@ use crate::util::sync::{Condvar, Mutex, MutexGuard};
 /// How long a thread that is not kept outlives its work.
 const LINGER: Duration = Duration::from_millis(250);
 /// How soon a start that failed is tried again.
-const RETRY: Duration = Duration::from_millis(50);
+pub(crate) const RETRY: Duration = Duration::from_millis(50);
 
 pub(super) struct Worker {
     /// The end of the thread's name.
@@ -21,6 +22,8 @@ pub(super) struct Worker {
 
 pub(super) struct State {
     running: bool,
+    /// The process that the thread was started in.
+    process: u32,
     signalled: bool,
     /// Whether the thread sleeps for ever when idle, instead of exiting.
     kept: bool,
@@ -30,7 +33,7 @@ pub(super) struct State {
 
 impl Worker {
     pub(super) const fn new(role: &'static str, kept: bool) -> Self {
-        let state = State { running: false, signalled: false, kept, failure: None };
+        let state = State { running: false, process: 0, signalled: false, kept, failure: None };
         Self { role, state: Mutex::new(state), signalled: Condvar::new() }
     }
 
@@ -44,6 +47,9 @@ impl Worker {
         if !state.running {
             return self.start(state, body());
         }
+        if state.process != process::id() {
+            return Err(forked_without_handlers());
+        }
         drop(state);
         if !was_signalled {
             self.signalled.notify_one();
@@ -52,7 +58,8 @@ impl Worker {
     }
 
     pub(super) fn is_running(&self) -> bool {
-        lock(&self.state).running
+        let state = lock(&self.state);
+        state.running && state.process == process::id()
     }
 
     fn start(
@@ -64,9 +71,13 @@ impl Worker {
             return Err(kind.into());
         }
         let builder = thread::Builder::new().name(format!("saferecl-{}", self.role));
+        let body = || {
+            unpin();
+            body();
+        };
         // The handle is dropped, so that nothing waits for the thread at exit.
         let started = with_signals_blocked(|| builder.spawn(body)).map(drop);
-        state.running = started.is_ok();
+        (state.running, state.process) = (started.is_ok(), process::id());
         let failure = started.as_ref().err().map(|error| (Instant::now(), error.kind()));
         let failed_before = mem::replace(&mut state.failure, failure).is_some();
         drop(state);
@@ -107,6 +118,33 @@ impl Worker {
     fn wait<'a>(&self, state: MutexGuard<'a, State>, timeout: Duration) -> MutexGuard<'a, State> {
         let waited = self.signalled.wait_timeout_while(state, timeout, |state| !state.signalled);
         waited.unwrap_or_else(PoisonError::into_inner).0
+    }
+}
+
+#[cold]
+fn forked_without_handlers() -> io::Error {
+    const PROBLEM: &str = "this process was forked without the handlers in `saferecl::fork`, so it \
+                           has no background threads: call them around the fork";
+    static WARNED: AtomicBool = AtomicBool::new(false);
+    if !WARNED.swap(true, Relaxed) {
+        warn(PROBLEM);
+    }
+    io::Error::other(PROBLEM)
+}
+
+/// Lets this thread run wherever the main thread may, in case its creator was pinned.
+fn unpin() {
+    #[cfg(target_os = "linux")]
+    // SAFETY: a zeroed `cpu_set_t` is valid, and each call gets a live set and its size.
+    unsafe {
+        let (mut own, mut main) = (mem::zeroed(), mem::zeroed());
+        let size = size_of::<libc::cpu_set_t>();
+        if libc::sched_getaffinity(0, size, &mut own) == 0
+            && libc::sched_getaffinity(libc::getpid(), size, &mut main) == 0
+            && libc::CPU_COUNT(&main) > libc::CPU_COUNT(&own)
+        {
+            libc::sched_setaffinity(0, size, &main);
+        }
     }
 }
 

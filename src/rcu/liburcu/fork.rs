@@ -1,7 +1,7 @@
 //! liburcu's fork handlers, in the order that keeps them from waiting for each other.
 
-use super::flavors::LIBRARIES;
-use super::library::{Library, Protocol};
+use super::libraries;
+use super::library::Protocol;
 use crate::fork::ForkError;
 use crate::rcu::engine::Backend;
 
@@ -22,18 +22,11 @@ const READERS: &[Handlers] = &[
     },
 ];
 
-fn libraries() -> impl DoubleEndedIterator<Item = &'static Library> {
-    LIBRARIES.iter().map(|library| library())
-}
-
-/// The workers come first, since they need the registry to reach their pause.
-fn handlers() -> impl DoubleEndedIterator<Item = &'static Handlers> {
-    libraries().map(|library| &library.fork_handlers).chain(READERS)
-}
-
-/// liburcu with its `call_rcu` workers paused and bp's registry locked.
+/// liburcu with its `call_rcu` workers paused.
+///
+/// Invariant: holds the handlers whose `before` has run, in that order.
 #[must_use]
-pub(crate) struct Paused(());
+pub(crate) struct Paused(Vec<&'static Handlers>);
 
 impl Paused {
     pub(crate) fn check_this_thread() -> Result<(), ForkError> {
@@ -46,13 +39,24 @@ impl Paused {
 
     /// For a thread that has passed `check_this_thread`.
     pub(crate) fn new() -> Self {
-        // SAFETY: this thread is no worker, and holds up no grace period.
-        handlers().for_each(|handlers| unsafe { (handlers.before)() });
-        Self(())
+        let mut paused = Self(Vec::new());
+        libraries().for_each(|library| paused.begin(&library.fork_handlers));
+        paused
     }
 
-    /// Whether the child can do without the threads that it loses. The fork gate must be closed.
-    pub(crate) fn check_other_threads(&self) -> Result<(), ForkError> {
+    /// Locks bp's registry. This comes last, since workers and activities need it to finish.
+    pub(crate) fn lock_readers(&mut self) {
+        READERS.iter().for_each(|handlers| self.begin(handlers));
+    }
+
+    fn begin(&mut self, handlers: &'static Handlers) {
+        // SAFETY: this thread is no worker, and holds up no grace period.
+        unsafe { (handlers.before)() };
+        self.0.push(handlers);
+    }
+
+    /// Whether the child can do without the threads that it loses.
+    pub(crate) fn check_other_threads() -> Result<(), ForkError> {
         for library in libraries().filter(|library| library.protocol != Protocol::Bulletproof) {
             let others = library.registry.others_registered_by_rust();
             if !others.is_empty() {
@@ -64,7 +68,7 @@ impl Paused {
 
     pub(crate) fn resume(self) {
         // SAFETY: each handler follows its `before`, in the same process.
-        handlers().rev().for_each(|handlers| unsafe { (handlers.in_parent)() });
+        self.0.iter().rev().for_each(|handlers| unsafe { (handlers.in_parent)() });
     }
 
     /// # Safety
@@ -73,7 +77,7 @@ impl Paused {
     pub(in crate::rcu) unsafe fn resume_in_child(self) {
         libraries().for_each(|library| library.registry.forget_other_threads());
         // SAFETY: each handler follows its `before`, in the child.
-        handlers().rev().for_each(|handlers| unsafe { (handlers.in_child)() });
+        self.0.iter().rev().for_each(|handlers| unsafe { (handlers.in_child)() });
     }
 }
 

@@ -42,3 +42,12 @@ pub const fn linkage() -> Linkage {
 pub const fn read_side_is_inlined() -> bool {
     cfg!(urcu_inline)
 }
+
+fn libraries() -> impl Iterator<Item = &'static library::Library> {
+    flavors::LIBRARIES.iter().map(|library| library())
+}
+
+/// Whether this thread is inside a section of any flavor.
+pub(super) fn is_reading_anywhere() -> bool {
+    libraries().any(library::Library::is_reading)
+}

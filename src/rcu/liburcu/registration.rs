@@ -92,10 +92,10 @@ impl Library {
             local.explicit.set(false);
             local.raised.set(self.protocol == Protocol::Quiescent);
         }
-        // SAFETY: the record is thread-local, or bp's, which is kept until `detach`.
+        // SAFETY: the record is thread-local, or bp's, which is kept until `on_exit`.
         let record = unsafe { Record::new((self.reader)().cast()) };
         if self.protocol == Protocol::Bulletproof {
-            bp_key::disarm(record);
+            bp_key::withhold(record);
         }
         local.record.set(Some(record));
         let fences_as_compiled = match self.protocol {
@@ -137,17 +137,18 @@ impl Library {
     ///
     /// No reference on this thread relies on its registration.
     pub(super) unsafe fn detach(&self, local: &Local) {
-        let Some(record) = local.record.take() else { return };
+        if local.record.take().is_none() {
+            return;
+        }
         local.fast.set(stand_in(self.protocol));
         local.kept_online.set(false);
         local.explicit.set(false);
         let _activity = Activity::begin();
         self.registry.remove_this_thread();
         let (owned, raised) = (local.owned.take(), local.raised.take());
-        if self.protocol == Protocol::Bulletproof {
-            bp_key::rearm(record);
-        } else if owned && self.is_registered() {
-            // SAFETY: the thread is registered, and the caller vouches for the rest.
+        if owned && self.is_registered() {
+            // SAFETY: the thread is registered, and the caller vouches for the rest. With bp this
+            // does nothing.
             unsafe { call!(self, unregister_thread()) };
         } else if raised && self.is_registered() {
             // SAFETY: as above.
@@ -168,7 +169,10 @@ pub(super) unsafe extern "C" fn on_exit(library: *mut c_void) {
         let ran_before = local.exiting.replace(true);
         if !library.protects(local) {
             // SAFETY: nothing relies on the registration.
-            unsafe { library.detach(local) }
+            unsafe { library.detach(local) };
+            if library.protocol == Protocol::Bulletproof {
+                bp_key::give_back();
+            }
         } else if !ran_before {
             // Another key's destructor may still close the section. Only one more pass is asked
             // for, since the C library makes no more than four.

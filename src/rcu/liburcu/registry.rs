@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::record::Record;
 use crate::rcu::ThreadInfo;
+use crate::rcu::engine::in_background;
 use crate::util::failure::lock;
 use crate::util::fork_gate::Activity;
 use crate::util::sync::Mutex;
@@ -32,6 +33,7 @@ impl Registry {
 
     /// For a thread in an `Activity`.
     pub(super) fn add_this_thread(&self, record: Record, registered_by_rust: bool) {
+        let registered_by_rust = registered_by_rust && !in_background();
         let entry = Entry { record, thread: ThreadInfo::current(), registered_by_rust };
         lock(&self.0).insert(this_thread(), entry);
     }
@@ -54,7 +56,7 @@ impl Registry {
         chosen.map(|entry| entry.thread.clone()).collect()
     }
 
-    /// For the thread that has closed the fork gate.
+    /// For the forking thread. Our own threads are left out, as they unregister before a fork.
     pub(super) fn others_registered_by_rust(&self) -> Vec<ThreadInfo> {
         let entries = lock(&self.0);
         let others = entries.iter().filter(|(id, e)| e.registered_by_rust && **id != this_thread());

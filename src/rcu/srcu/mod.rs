@@ -40,8 +40,10 @@ use crate::util::tsan;
 /// ```
 ///
 /// A domain lives for as long as any handle to it: the [`RcuDomain`], its clones, and the cells
-/// made in it. Dropping the last one runs what is pending, without waiting for leaked guards. The
-/// domain's background threads exit whenever it has been idle for a quarter of a second.
+/// made in it. Dropping the last one runs what is pending, without waiting for leaked guards. In a
+/// deleter or a read section of liburcu, where waiting could deadlock, the reclaimer may do that
+/// shortly afterwards instead. The domain's background threads exit whenever it has been idle for a
+/// quarter of a second.
 #[doc(alias = "srcu_struct")]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Srcu;

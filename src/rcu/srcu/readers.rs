@@ -33,6 +33,12 @@ impl Slot {
         let closed = self.counts.closed[phase].load(Relaxed);
         self.counts.opened[phase].load(Relaxed).wrapping_sub(closed)
     }
+
+    /// Whether this slot's thread opened a section that it has not closed itself. A hint.
+    fn has_open(&self, phase: usize) -> bool {
+        let counted = self.surplus(phase).wrapping_sub(self.settled[phase].load(Relaxed));
+        counted as i64 > 0 || self.counts.is_flagged(phase)
+    }
 }
 
 pub(super) struct Readers {
@@ -141,6 +147,10 @@ impl Backend for Readers {
         None
     }
 
+    fn may_be_reading(&self) -> bool {
+        self.slots.local().is_some_and(|slot| slot.has_open(0) || slot.has_open(1))
+    }
+
     fn synchronize(&self) {
         let Waiters { started, ended, .. } = &*self.waiters;
         // AcqRel: a write that releases to the increment below, so that a grace period with a
@@ -156,9 +166,7 @@ impl Backend for Readers {
 
     fn holders(&self) -> Vec<ThreadInfo> {
         let phase = self.phase.current() ^ 1;
-        let open =
-            |slot: &Slot| slot.surplus(phase).wrapping_sub(slot.settled[phase].load(Relaxed));
-        self.threads(|slot| slot.counts.is_flagged(phase) || open(slot) as i64 > 0).collect()
+        self.threads(|slot| slot.has_open(phase)).collect()
     }
 
     fn registered_threads(&self) -> usize {
