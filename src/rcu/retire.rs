@@ -69,7 +69,8 @@ impl<F: Flavor> RcuDomain<F> {
     /// # Safety
     ///
     /// `head` must stay valid until the callback runs, and must not be queued already. The callback
-    /// must be sound on any thread once the sections that are open now have ended.
+    /// must be sound on any thread once the sections that are open now have ended. That thread may
+    /// be unregistered, so a C callback that reads needs `call_rcu` instead.
     #[doc(alias = "call_rcu")]
     pub unsafe fn retire_head(
         &self,

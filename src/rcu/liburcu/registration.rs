@@ -76,8 +76,9 @@ impl Library {
 
     #[cold]
     fn attach_anew(&'static self, local: &Local) -> Record {
-        let _activity = Activity::begin();
+        // Outside the activity, since it may wait for the dynamic loader's lock.
         self.note_use();
+        let _activity = Activity::begin();
         // First, since a registration without the hook would dangle.
         self.hook_exit();
         if !self.is_registered() {
