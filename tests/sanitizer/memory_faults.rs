@@ -2,7 +2,7 @@
 #![allow(clippy::undocumented_unsafe_blocks, reason = "they are unsound on purpose")]
 
 use std::hint::black_box;
-use std::{mem, thread};
+use std::{mem, ptr, thread};
 
 use saferecl::hazard::{HazardCell, HazardDomain};
 use saferecl::rcu::{RcuCell, RcuDomain, Srcu};
@@ -15,7 +15,7 @@ const USE_AFTER_FREE: &str = "AddressSanitizer: heap-use-after-free";
 fn read_a_reclaimed_value() {
     let domain = RcuDomain::<Srcu>::new();
     let cell = RcuCell::new_in(0u64, &domain);
-    let stale: *const u64 = &*cell.load();
+    let stale = ptr::from_ref(&*cell.load());
     for _ in 0..2 {
         (0..1000).for_each(|number| cell.store(number));
         domain.barrier();
@@ -38,7 +38,7 @@ fn a_value_that_outlives_its_section() {
 fn a_value_that_outlives_its_hazard_pointer() {
     assert_reported(&[USE_AFTER_FREE], || {
         let cell = HazardCell::new(0u64);
-        let stale: *const u64 = &*cell.load();
+        let stale = ptr::from_ref(&*cell.load());
         (0..1000).for_each(|number| cell.store(number));
         HazardDomain::global().clean_up();
         black_box(unsafe { *stale });
@@ -54,7 +54,7 @@ fn a_freed_node_that_only_c_touches() {
     assert_reported(&[USE_AFTER_FREE, "rculfhash.c"], || unsafe {
         let _guard = saferecl::rcu::read_lock();
         let flavor = &raw const urcu_sys::urcu_memb_flavor;
-        let table = urcu_sys::cds_lfht_new_flavor(1, 1, 0, 0, flavor, std::ptr::null_mut());
+        let table = urcu_sys::cds_lfht_new_flavor(1, 1, 0, 0, flavor, ptr::null_mut());
         let node = Box::into_raw(Box::new(mem::zeroed()));
         urcu_sys::cds_lfht_add(table, 7, node);
         drop(Box::from_raw(node));
