@@ -64,6 +64,8 @@ mod manual {
     mod collections {}
     #[doc = include_str!("../docs/hazard-pointers.md")]
     mod hazard_pointers {}
+    #[doc = include_str!("../docs/linking.md")]
+    mod linking {}
     #[doc = include_str!("../docs/service.md")]
     mod service {}
 }
