@@ -1,5 +1,5 @@
 /*
- * saferecl's hazard pointers and asymmetric fences, shared with the Rust code in the process.
+ * saferecl's hazard pointers, asymmetric fences and fork handlers, shared with the process's Rust.
  * Build saferecl with its `capi` feature. A null handle, source or deleter aborts the process.
  *
  * SPDX-License-Identifier: MIT OR Apache-2.0
@@ -48,6 +48,42 @@ void saferecl_fence_heavy(int order);
 void saferecl_fence_init(void);
 
 /**
+ * Prepares for a `fork` without `exec`, on Unix. It and the two handlers below call liburcu's for
+ * every flavor that saferecl was built with, so the program must not call those too.
+ *
+ * If the child could not work, it prints why and returns false: call no other handler then. That
+ * is so in a read section, on an online QSBR thread, in a callback or deleter, and while Rust has
+ * registered another thread with a flavor other than bp.
+ *
+ * # Safety
+ *
+ * After true, this thread must use neither saferecl nor liburcu until it has called
+ * `saferecl_fork_after_in_parent` or, in the child, `saferecl_fork_after_in_child`.
+ */
+bool saferecl_fork_before(void);
+
+/**
+ * Lets the parent's threads go on. Call it also if the fork failed.
+ *
+ * # Safety
+ *
+ * The caller is the thread on which `saferecl_fork_before` succeeded, in the same process.
+ */
+void saferecl_fork_after_in_parent(void);
+
+/**
+ * Forgets the threads that the child does not have, and restarts those that it needs. Callbacks
+ * and deleters that were waiting run in both processes.
+ *
+ * # Safety
+ *
+ * The caller is the only thread of a child forked after `saferecl_fork_before` succeeded. With a
+ * flavor other than bp, no other thread of the program was then registered or inside liburcu. No
+ * Rust guard taken before the fork, nor a reference from one, is used or dropped.
+ */
+void saferecl_fork_after_in_child(void);
+
+/**
  * The default domain, which Rust calls `HazardDomain::global()`.
  */
 const saferecl_hazard_domain *saferecl_hazard_default_domain(void);
@@ -63,7 +99,7 @@ saferecl_hazard_domain *saferecl_hazard_domain_new(void);
  * # Safety
  *
  * `domain` must come from `saferecl_hazard_domain_new`, have no hazard pointers left, and not be
- * used again.
+ * used again, even by those deleters.
  */
 void saferecl_hazard_domain_free(saferecl_hazard_domain *domain);
 

@@ -64,7 +64,7 @@ pub extern "C" fn saferecl_hazard_domain_new() -> *mut HazardDomain {
 /// # Safety
 ///
 /// `domain` must come from `saferecl_hazard_domain_new`, have no hazard pointers left, and not be
-/// used again.
+/// used again, even by those deleters.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn saferecl_hazard_domain_free(domain: *mut HazardDomain) {
     if ptr::eq(domain, HazardDomain::global()) {

@@ -1,4 +1,5 @@
-//! The C interface to what liburcu lacks: hazard pointers and asymmetric fences.
+//! The C interface to what liburcu lacks: hazard pointers, asymmetric fences, and the `fork`
+//! handlers that cover saferecl.
 //!
 //! `include/saferecl.h` declares it, and it needs no liburcu. A C program gets the functions from
 //! its Rust static library, or from saferecl alone:
@@ -12,7 +13,11 @@
 //! return, such as a null handle, aborts the process with a message.
 
 mod fence;
+#[cfg(unix)]
+mod fork;
 mod hazard;
 
 pub use fence::*;
+#[cfg(unix)]
+pub use fork::*;
 pub use hazard::*;
