@@ -56,6 +56,12 @@ cases! {
     table_entry_sent("table: &Table"): "E0277",
         "send(table.iter(&read_lock()).next().unwrap().get());",
         "send(table.iter(&read_lock()).next().unwrap());";
+    read_only_list_locked("list: &ListView<ReadOnly<u32>, Memb>"): "E0599",
+        "list.iter(&read_lock()).count();",
+        "list.lock();";
+    read_only_table_edited("table: &LfhtView<ReadOnly<u32>, Memb>"): "E0599",
+        "table.iter(&read_lock()).next().unwrap().is_removed();",
+        "table.iter(&read_lock()).next().unwrap().remove();";
     node_that_is_not_sync(""): "E0277",
         "let _: Option<Unlinked<CBox<std::sync::Mutex<u32>>, Memb>> = None;",
         "let _: Option<Unlinked<CBox<std::cell::Cell<u32>>, Memb>> = None;";

@@ -13,11 +13,12 @@ use std::{fmt, ptr};
 use urcu_sys::{cds_lfht, cds_lfht_iter, cds_lfht_node};
 
 use super::links::assert_holds_link;
-use super::{Lfht, LfhtNode, Owner, Unlinked};
+use super::{Lfht, LfhtNode, Nodes, Owner, Unlinked};
 use crate::rcu::{ReadGuard, UrcuFlavor};
 use crate::util::tsan;
 
 /// A typed view of a `cds_lfht` that C shares, whose nodes an [`Owner`] `P` can own.
+/// With [`ReadOnly`](super::ReadOnly) for `P`, it cannot edit.
 ///
 /// As in C, the caller hashes and compares, so pass the hashes that C computes. Edits need no lock.
 /// A comparison that panics leaves the table unchanged, and does not unwind through C.
@@ -58,9 +59,9 @@ pub struct LfhtView<'a, P, F> {
 }
 
 // SAFETY: any thread may use the table in a section. Owners are `Send`, and nodes `Sync`.
-unsafe impl<P: Owner, F> Send for LfhtView<'_, P, F> {}
+unsafe impl<P: Nodes, F> Send for LfhtView<'_, P, F> {}
 // SAFETY: as above.
-unsafe impl<P: Owner, F> Sync for LfhtView<'_, P, F> {}
+unsafe impl<P: Nodes, F> Sync for LfhtView<'_, P, F> {}
 
 /// Accepts every node, so that callers can compare in Rust, with no C frame above them.
 extern "C" fn any_node(_: *mut cds_lfht_node, _: *const c_void) -> c_int {
@@ -69,7 +70,7 @@ extern "C" fn any_node(_: *mut cds_lfht_node, _: *const c_void) -> c_int {
 
 const NOWHERE: cds_lfht_iter = cds_lfht_iter { node: ptr::null_mut(), next: ptr::null_mut() };
 
-impl<P: Owner, F: UrcuFlavor> LfhtView<'_, P, F> {
+impl<P: Nodes, F: UrcuFlavor> LfhtView<'_, P, F> {
     /// Views `table`, whose nodes have their [`LfhtNode`] at `offset`.
     ///
     /// # Safety
@@ -77,15 +78,15 @@ impl<P: Owner, F: UrcuFlavor> LfhtView<'_, P, F> {
     /// Whenever the view, or anything borrowed from it, is in use:
     ///
     /// - `table` is a table of flavor `F`, of `P::Node`s with an [`LfhtNode`] at `offset`.
-    /// - C frees or reuses a node no sooner than a grace period after removing it. Until then only
-    ///   the node's atomics and cells change.
+    /// - Every writer, in either language, frees or reuses a node no sooner than a grace period
+    ///   after removing it. Until then only the node's atomics and cells change.
     ///
-    /// And to edit it:
+    /// If `P` is an [`Owner`], safe code can edit the table, so also:
     ///
     /// - Whoever removes a node owns it, as a `P`, after a grace period. So it is in no other
-    ///   structure, C keeps no pointer to it outside read sections, and C frees it only if its own
-    ///   `cds_lfht_del` or replacement succeeded.
-    /// - C can use, and free, every `P` that Rust adds.
+    ///   structure, nothing uses it outside read sections of `F`, not even under a lock of C's, and
+    ///   C frees it only if its own `cds_lfht_del` or replacement succeeded.
+    /// - C, and any other view, can use and free every `P` that this one adds.
     ///
     /// # Panics
     ///
@@ -118,6 +119,13 @@ impl<P: Owner, F: UrcuFlavor> LfhtView<'_, P, F> {
         LfhtIter { view: self, at, yielded: false, one_hash: false }
     }
 
+    fn node_of(&self, link: *mut cds_lfht_node) -> *mut P::Node {
+        tsan::acquire(link);
+        link.wrapping_byte_sub(self.offset).cast()
+    }
+}
+
+impl<P: Owner, F: UrcuFlavor> LfhtView<'_, P, F> {
     /// Publishes `node`, even if its key is there already.
     #[doc(alias = "cds_lfht_add")]
     pub fn add<'g>(&'g self, hash: c_ulong, node: P, _guard: &'g ReadGuard<'_, F>) -> &'g P::Node {
@@ -206,11 +214,6 @@ impl<P: Owner, F: UrcuFlavor> LfhtView<'_, P, F> {
         tsan::release(node.wrapping_byte_add(self.offset));
         node.wrapping_byte_add(self.offset).cast()
     }
-
-    fn node_of(&self, link: *mut cds_lfht_node) -> *mut P::Node {
-        tsan::acquire(link);
-        link.wrapping_byte_sub(self.offset).cast()
-    }
 }
 
 impl<P, F> fmt::Debug for LfhtView<'_, P, F> {
@@ -230,7 +233,7 @@ pub struct LfhtIter<'g, P, F> {
     one_hash: bool,
 }
 
-impl<'g, P: Owner, F: UrcuFlavor> Iterator for LfhtIter<'g, P, F> {
+impl<'g, P: Nodes, F: UrcuFlavor> Iterator for LfhtIter<'g, P, F> {
     type Item = LfhtEntry<'g, P, F>;
 
     #[inline]
@@ -251,7 +254,7 @@ impl<'g, P: Owner, F: UrcuFlavor> Iterator for LfhtIter<'g, P, F> {
     }
 }
 
-impl<P: Owner, F: UrcuFlavor> FusedIterator for LfhtIter<'_, P, F> {}
+impl<P: Nodes, F: UrcuFlavor> FusedIterator for LfhtIter<'_, P, F> {}
 
 impl<P, F> fmt::Debug for LfhtIter<'_, P, F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -266,7 +269,7 @@ pub struct LfhtEntry<'g, P, F> {
     at: cds_lfht_iter,
 }
 
-impl<'g, P: Owner, F: UrcuFlavor> LfhtEntry<'g, P, F> {
+impl<'g, P: Nodes, F: UrcuFlavor> LfhtEntry<'g, P, F> {
     /// The node, for as long as the read section lasts.
     #[inline]
     pub fn get(&self) -> &'g P::Node {
@@ -280,7 +283,9 @@ impl<'g, P: Owner, F: UrcuFlavor> LfhtEntry<'g, P, F> {
         // SAFETY: by the type's invariant the node is live.
         unsafe { urcu_sys::cds_lfht_is_node_deleted(self.at.node) != 0 }
     }
+}
 
+impl<P: Owner, F: UrcuFlavor> LfhtEntry<'_, P, F> {
     /// Removes the node, unless something else has.
     #[doc(alias = "cds_lfht_del")]
     pub fn remove(self) -> Option<Unlinked<P, F>> {
@@ -312,7 +317,7 @@ impl<'g, P: Owner, F: UrcuFlavor> LfhtEntry<'g, P, F> {
     }
 }
 
-impl<P: Owner, F: UrcuFlavor> Deref for LfhtEntry<'_, P, F> {
+impl<P: Nodes, F: UrcuFlavor> Deref for LfhtEntry<'_, P, F> {
     type Target = P::Node;
 
     #[inline]

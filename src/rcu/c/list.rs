@@ -10,10 +10,11 @@ use libc::pthread_mutex_t;
 
 use super::links::{Link, assert_holds_link};
 use super::writer_lock::WriterLock;
-use super::{AnyListHead, HlistHead, ListHead, ListWriter, Owner};
+use super::{AnyListHead, HlistHead, ListHead, ListWriter, Nodes, Owner};
 use crate::rcu::{ReadGuard, UrcuFlavor};
 
 /// A typed view of a `cds_list` that C shares, whose nodes an [`Owner`] `P` can own.
+/// With [`ReadOnly`](super::ReadOnly) for `P`, it cannot edit.
 ///
 /// Readers walk it under a guard. Writers take C's own mutex, give it the nodes that they insert,
 /// and get those that they remove as [`Unlinked`](super::Unlinked).
@@ -66,30 +67,34 @@ pub type HlistView<'a, P, F> = ListView<'a, P, F, HlistHead>;
 
 // SAFETY: by the type's invariant any thread may read, and write under the mutex. Owners are
 // `Send`, and nodes `Sync`.
-unsafe impl<P: Owner, F, H: AnyListHead> Send for ListView<'_, P, F, H> {}
+unsafe impl<P: Nodes, F, H: AnyListHead> Send for ListView<'_, P, F, H> {}
 // SAFETY: as above.
-unsafe impl<P: Owner, F, H: AnyListHead> Sync for ListView<'_, P, F, H> {}
+unsafe impl<P: Nodes, F, H: AnyListHead> Sync for ListView<'_, P, F, H> {}
 
-impl<P: Owner, F: UrcuFlavor, H: AnyListHead> ListView<'_, P, F, H> {
+impl<P: Nodes, F: UrcuFlavor, H: AnyListHead> ListView<'_, P, F, H> {
     /// Views the list at `head`, whose nodes have their link at `offset`, and whose writers hold
-    /// `mutex`. Pass null for `mutex` if they exclude each other in another way, or if Rust only
-    /// reads.
+    /// `mutex`. Pass null for `mutex` if they exclude each other in another way, or if the view is
+    /// [`ReadOnly`](super::ReadOnly).
     ///
     /// # Safety
     ///
     /// Whenever the view, or anything borrowed from it, is in use:
     ///
     /// - `head` is an initialized list of `P::Node`s, with a [`ListHead`] or an
-    ///   [`HlistNode`](super::HlistNode) at `offset`.
-    /// - C edits it only with the `_rcu` functions, and frees or reuses a node no sooner than a
-    ///   grace period of `F` after unlinking it. Until then only the node's atomics and cells change.
+    ///   [`HlistNode`](super::HlistNode) at `offset`. [`ListHead::new`] is not an empty list, which
+    ///   links to itself.
+    /// - Every writer, in either language, edits it only as the `_rcu` functions do, and frees or
+    ///   reuses a node no sooner than a grace period of `F` after unlinking it. Until then only the
+    ///   node's atomics and cells change.
     ///
-    /// And to edit it:
+    /// If `P` is an [`Owner`], safe code can edit the list, so also:
     ///
-    /// - `mutex`, unless null, is initialized, is not recursive, and is held by every writer.
-    /// - Whoever unlinks a node owns it, as a `P`, after a grace period. So it is in no other
-    ///   structure, and C keeps no pointer to it outside read sections and the lock.
-    /// - C can use, and free, every `P` that Rust inserts.
+    /// - `mutex`, unless null, is initialized, is neither recursive nor robust, and is held by every
+    ///   writer.
+    /// - Whoever unlinks a node owns it, as a `P`, after a grace period of `F`. So it is in no other
+    ///   structure, and nothing, in C or through another view, uses it outside the lock and read
+    ///   sections of `F`.
+    /// - C, and any other view, can use and free every `P` that this one inserts.
     ///
     /// # Panics
     ///
@@ -107,34 +112,6 @@ impl<P: Owner, F: UrcuFlavor, H: AnyListHead> ListView<'_, P, F, H> {
     pub fn iter<'g>(&'g self, _guard: &'g ReadGuard<'_, F>) -> ListIter<'g, P::Node> {
         // SAFETY: by the type's invariant the nodes outlast the section.
         unsafe { self.walk() }
-    }
-
-    /// Takes the writers' mutex, until the result is dropped.
-    ///
-    /// As in C, this deadlocks inside a read section or on an online QSBR thread if the mutex's
-    /// holder waits for a grace period.
-    ///
-    /// # Panics
-    ///
-    /// If the view has no mutex, or if this thread has a writer that holds it.
-    #[track_caller]
-    pub fn lock(&self) -> ListWriter<'_, P, F, H> {
-        let mutex = self.mutex.expect(
-            "this view has no mutex: give one to `from_raw`, or exclude other writers and use \
-             `assume_locked`",
-        );
-        // SAFETY: by the type's invariant the mutex is live, and excludes all other writers.
-        unsafe { ListWriter::new(self, Some(WriterLock::acquire(mutex))) }
-    }
-
-    /// A writer, for a caller that already holds C's lock or is the only writer.
-    ///
-    /// # Safety
-    ///
-    /// Nothing else may edit the list, or have a writer of it, until the result is dropped.
-    pub unsafe fn assume_locked(&self) -> ListWriter<'_, P, F, H> {
-        // SAFETY: the caller's contract is the callee's.
-        unsafe { ListWriter::new(self, None) }
     }
 
     /// # Safety
@@ -163,6 +140,37 @@ impl<P: Owner, F: UrcuFlavor, H: AnyListHead> ListView<'_, P, F, H> {
 
     pub(super) fn node_of(&self, link: *mut Link) -> *mut P::Node {
         link.wrapping_byte_sub(self.offset).cast()
+    }
+}
+
+impl<P: Owner, F: UrcuFlavor, H: AnyListHead> ListView<'_, P, F, H> {
+    /// Takes the writers' mutex, until the result is dropped.
+    ///
+    /// As in C, this deadlocks inside a read section or on an online QSBR thread if the mutex's
+    /// holder waits for a grace period. If C holds it on this thread, use
+    /// [`assume_locked`](Self::assume_locked).
+    ///
+    /// # Panics
+    ///
+    /// If the view has no mutex, or if this thread has a writer that holds it.
+    #[track_caller]
+    pub fn lock(&self) -> ListWriter<'_, P, F, H> {
+        let mutex = self.mutex.expect(
+            "this view has no mutex: give one to `from_raw`, or exclude other writers and use \
+             `assume_locked`",
+        );
+        // SAFETY: by the type's invariant the mutex is live, and excludes all other writers.
+        unsafe { ListWriter::new(self, Some(WriterLock::acquire(mutex))) }
+    }
+
+    /// A writer, for a caller that already holds C's lock or is the only writer.
+    ///
+    /// # Safety
+    ///
+    /// Nothing else may edit the list, or have a writer of it, until the result is dropped.
+    pub unsafe fn assume_locked(&self) -> ListWriter<'_, P, F, H> {
+        // SAFETY: the caller's contract is the callee's.
+        unsafe { ListWriter::new(self, None) }
     }
 }
 

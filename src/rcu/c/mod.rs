@@ -9,6 +9,7 @@
 //! | let C read a value that Rust owns | [`RcuCell::as_ptr`](super::RcuCell::as_ptr) |
 //! | retire a C struct | [`retire_head`], with C's callback or [`free_container`] |
 //! | walk and edit a `cds_list`, `cds_hlist` or `cds_lfht` | [`ListView`], [`HlistView`], [`LfhtView`] |
+//! | only walk one | the same, with [`ReadOnly`] |
 //! | port line by line | the module of the flavor, such as `memb` |
 //! | give `call_rcu` more threads | [`Worker`], [`PerCpuWorkers`] |
 //! | make sure that there is one liburcu | [`check_one_copy`] |
@@ -43,7 +44,7 @@ pub use links::{AnyListHead, HlistHead, HlistNode, Lfht, LfhtNode, ListHead};
 pub use list::{HlistView, ListIter, ListView};
 pub use list_writer::{ListEntry, ListWriter};
 pub use names::*;
-pub use owner::{CBox, Owner, Unlinked, free_container};
+pub use owner::{CBox, Nodes, Owner, ReadOnly, Unlinked, free_container};
 pub use workers::{PerCpuWorkers, Wakeup, Worker};
 
 pub use super::liburcu::copies::{SecondCopy, check_one_copy};

@@ -41,8 +41,12 @@ macro_rules! c_names {
             ///
             /// # Safety
             ///
-            /// This thread must close the section. On a QSBR thread that neither C,
-            /// [`rcu_register_thread`] nor [`rcu_thread_online`] put online, it must do so in Rust.
+            /// This thread must close the section. With QSBR, C may close it only if C,
+            /// [`rcu_register_thread`] or [`rcu_thread_online`] put the thread online, and it has no
+            /// [`RcuThread`](crate::rcu::RcuThread) and has not called
+            /// [`RcuDomain::thread_online`] since. Such a section is not counted, as in C: what it
+            /// read is valid only until the thread announces a quiescent state, goes offline or
+            /// waits, and those calls cannot refuse.
             #[inline]
             pub unsafe fn rcu_read_lock() {
                 // SAFETY: sections are closed, so the count stays small.
@@ -53,7 +57,9 @@ macro_rules! c_names {
             ///
             /// # Safety
             ///
-            /// This thread must have one open, from [`rcu_read_lock`] or from C.
+            /// This thread must have one open, from [`rcu_read_lock`] or from C. With QSBR, where
+            /// C's sections leave no trace, one of C's must not lie inside one that only Rust may
+            /// close: this call would end that instead.
             #[inline]
             pub unsafe fn rcu_read_unlock() {
                 // SAFETY: the caller's contract is the callee's.
@@ -105,11 +111,14 @@ macro_rules! c_names {
 
             /// Registers this thread, unless it is already, and puts a QSBR thread online. If this
             /// makes the registration, the thread's exit undoes it.
+            ///
+            /// A deleter can rely on that only until it returns, and must leave QSBR offline.
             pub fn rcu_register_thread() {
                 explicit::register_thread::<F>();
             }
 
-            /// Unregisters this thread, whoever registered it. Does nothing if nobody has.
+            /// Unregisters this thread, whoever registered it. Does nothing if nobody has, or in a
+            /// [`call_rcu`] callback, whose thread must stay registered.
             ///
             /// # Safety
             ///
@@ -149,7 +158,8 @@ macro_rules! c_names {
                 explicit::thread_offline::<F>();
             }
 
-            /// With QSBR, protects all that this thread reads until its next quiescent state.
+            /// With QSBR, protects all that this thread reads until its next quiescent state. After
+            /// [`RcuDomain::thread_online`], dropping a guard is no longer one.
             pub fn rcu_thread_online() {
                 explicit::thread_online::<F>();
             }
@@ -161,8 +171,8 @@ macro_rules! c_names {
             ///
             /// # Safety
             ///
-            /// The call must be sound on any thread by then. C code that reads in it must register
-            /// that thread first, as with liburcu's `defer_rcu`.
+            /// The call must be sound on any thread by then, registered or not. So it must leave the
+            /// registration alone, and if it is C code that reads, it needs [`call_rcu`].
             #[inline]
             pub unsafe fn defer_rcu(
                 function: unsafe extern "C" fn(*mut c_void),

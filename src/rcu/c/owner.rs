@@ -65,6 +65,50 @@ pub unsafe trait Owner: Send + Sized + 'static {
     unsafe fn from_raw(node: *mut Self::Node) -> Self;
 }
 
+/// In place of an [`Owner`], makes a view of `T`s that has no way to edit.
+///
+/// Use it when unlinking a node does not make it yours to free, as when it has a reference count or
+/// is in several structures.
+///
+/// ```
+/// # #[cfg(feature = "memb")] {
+/// use saferecl::rcu::c::{LfhtNode, LfhtView, ReadOnly};
+/// use saferecl::rcu::{self, Memb};
+///
+/// #[repr(C)]
+/// struct Session {
+///     by_id: LfhtNode,
+///     by_address: LfhtNode,
+/// }
+///
+/// fn count(sessions: &LfhtView<ReadOnly<Session>, Memb>) -> usize {
+///     sessions.iter(&rcu::read_lock()).count()
+/// }
+/// # }
+/// ```
+#[derive(Debug)]
+pub struct ReadOnly<T>(PhantomData<T>);
+
+/// What a view holds: an [`Owner`], or [`ReadOnly`]. This trait is sealed.
+#[expect(private_bounds, reason = "the private supertrait seals this one")]
+pub trait Nodes: Sealed {
+    /// The Rust declaration of the C struct.
+    type Node: Sync + 'static;
+}
+
+trait Sealed {}
+
+impl<P: Owner> Sealed for P {}
+impl<T> Sealed for ReadOnly<T> {}
+
+impl<P: Owner> Nodes for P {
+    type Node = <P as Owner>::Node;
+}
+
+impl<T: Sync + 'static> Nodes for ReadOnly<T> {
+    type Node = T;
+}
+
 // SAFETY: a box is the only owner of its value.
 unsafe impl<T: Send + Sync + 'static> Owner for Box<T> {
     type Node = T;

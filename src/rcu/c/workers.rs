@@ -11,9 +11,10 @@ use std::{fmt, io, ptr};
 
 use urcu_sys::call_rcu_data;
 
+use crate::rcu::UrcuFlavor;
 use crate::rcu::liburcu::explicit;
-use crate::rcu::{RcuDomain, UrcuFlavor};
 use crate::util::failure::lock;
+use crate::util::fork_gate::Activity;
 use crate::util::sync::{Mutex, Once};
 
 /// The calls of one flavor that its `rcu_flavor_struct` lacks.
@@ -112,12 +113,15 @@ unsafe impl Send for Thread {}
 // SAFETY: as above.
 unsafe impl Sync for Thread {}
 
+/// Like this file's other locks, it is taken in an [`Activity`], so that no child finds it held.
 static SPARE: Mutex<Vec<Thread>> = Mutex::new(Vec::new());
 
 impl Thread {
     fn acquire<F: UrcuFlavor>(wakeup: Wakeup, cpu: Option<c_int>) -> Self {
+        let activity = Activity::begin();
         let kind = Kind { flavor: F::NAME, wakeup, cpu, generation: generation() };
         let spare = lock(&SPARE).extract_if(.., |thread| thread.kind == kind).next();
+        drop(activity);
         spare.unwrap_or_else(|| {
             let flags = if wakeup == Wakeup::Polling { urcu_sys::URCU_CALL_RCU_RT } else { 0 };
             // SAFETY: any thread may create a worker.
@@ -131,6 +135,7 @@ impl Thread {
 
     fn release(self) {
         if self.is_live() {
+            let _activity = Activity::begin();
             lock(&SPARE).push(self);
         }
     }
@@ -138,8 +143,11 @@ impl Thread {
 
 /// A `call_rcu` thread of your own, so that one writer's callbacks do not queue behind others'.
 ///
-/// Both languages' barriers cover it. Dropping it never blocks: what is queued still runs, and the
-/// thread is kept for the next `Worker`. It does not survive in the child of a `fork`.
+/// Both languages' barriers cover it. Dropping it waits for no reader: what is queued still runs,
+/// and the thread is kept for the next `Worker`. It does not survive in the child of a `fork`.
+///
+/// If another thread may fork, make it outside read sections and callbacks: liburcu's handler waits
+/// for those while it holds a lock that this needs.
 ///
 /// ```
 /// # #[cfg(feature = "memb")] {
@@ -216,8 +224,11 @@ impl<F: UrcuFlavor> fmt::Debug for Worker<F> {
 /// A `call_rcu` thread for each CPU. While this lives, a `call_rcu` in either language goes to the
 /// thread of the CPU that it runs on, unless the caller has a [`Worker`].
 ///
-/// It is dropped as a [`Worker`] is, and likewise ends in the child of a `fork`. C may call
-/// `free_all_cpu_call_rcu_data`, though not while this is being made or dropped.
+/// It is dropped as a [`Worker`] is, and likewise ends in the child of a `fork`. If another thread
+/// may fork, make it and drop it outside read sections and callbacks.
+///
+/// C may call `free_all_cpu_call_rcu_data`, though not while this is being made or dropped. Then
+/// drop this before any CPU gets a worker again, or it may take that one for its own.
 ///
 /// ```
 /// # #[cfg(feature = "memb")] {
@@ -268,10 +279,12 @@ impl<F: UrcuFlavor> Drop for PerCpuWorkers<F> {
         /// Makes the test and the removal below one step, since an address can be reused.
         static REMOVING: Mutex<()> = Mutex::new(());
 
-        let (calls, _section) = (calls::<F>(), RcuDomain::<F>::global().read_lock());
+        // No read section: a fork holds the lock that the removal takes, and waits for readers.
+        let (calls, _activity) = (calls::<F>(), Activity::begin());
         let _removing = lock(&REMOVING);
         for (cpu, thread) in (0..).zip(&self.threads) {
-            // SAFETY: a section covers the lookup. A worker that is still assigned was not freed.
+            // SAFETY: liburcu frees its table only in a child, and the result is only compared. A
+            // worker that is still assigned was not freed.
             unsafe {
                 if thread.is_live() && (calls.of_cpu)(cpu) == thread.data {
                     (calls.set_for_cpu)(cpu, ptr::null_mut());

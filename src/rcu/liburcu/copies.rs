@@ -65,13 +65,13 @@ fn other_copies(flavor: &str, ours: usize) -> BTreeSet<PathBuf> {
         // Every lookup starts in this scope, and it offers the whole of our library.
         return used;
     }
-    let our_base = Module::containing(ours).map(|module| module.base);
+    let our_id = Module::containing(ours).map(|module| module.id);
     let (mut loaded, mut any_imports) = (BTreeSet::new(), false);
     for object in loader::objects(&prefix) {
         let local = Scope::of(&object.name);
         let other = |name| {
             let address = global.find(name).or_else(|| local.as_ref()?.find(name))?;
-            Module::containing(address).filter(|module| Some(module.base) != our_base)
+            Module::containing(address).filter(|module| Some(module.id) != our_id)
         };
         any_imports |= !object.imports.is_empty();
         used.extend(object.imports.iter().filter_map(|name| other(name)).map(|module| module.file));

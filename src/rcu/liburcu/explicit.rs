@@ -10,6 +10,7 @@ use super::flavors::UrcuFlavor;
 use super::library::{Protocol, call};
 use super::registration::Local;
 use crate::rcu::RcuDomain;
+use crate::rcu::engine::in_background;
 use crate::rcu::flavor::RawDomain;
 
 const fn is_qsbr<F: UrcuFlavor>() -> bool {
@@ -76,7 +77,8 @@ pub(in crate::rcu) fn read_ongoing<F: UrcuFlavor>() -> bool {
 pub(in crate::rcu) fn register_thread<F: UrcuFlavor>() {
     F::with_local(|local| {
         F::library().attach(local);
-        local.explicit.set(true);
+        // Our own threads unregister after each piece of work, since a fork would lose them.
+        local.explicit.set(!in_background());
     });
     thread_online::<F>();
 }
@@ -92,6 +94,10 @@ pub(in crate::rcu) unsafe fn unregister_thread<F: UrcuFlavor>() {
         "rcu_unregister_thread would end the protection of this thread's read section or \
          `RcuThread`: close or drop that first"
     );
+    // liburcu's worker goes on to run other callbacks, and unregisters itself.
+    if in_callback::<F>() {
+        return;
+    }
     F::with_local(|local| {
         // SAFETY: no Rust reference relies on the registration, and the caller vouches for C.
         unsafe {
@@ -112,6 +118,8 @@ pub(in crate::rcu) fn thread_online<F: UrcuFlavor>() {
                 unsafe { call!(F::library(), thread_online()) }
             }
             local.raised.set(false);
+            // Or the next guard to be dropped would announce a quiescent state.
+            local.kept_online.set(false);
         });
     }
 }

@@ -1,10 +1,11 @@
 //! Questions to the dynamic linker.
 
 use std::ffi::{CStr, CString, OsStr, c_char, c_int, c_void};
+use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::ptr::{self, NonNull};
-use std::{mem, slice};
+use std::{env, slice};
 
 #[cfg(target_pointer_width = "32")]
 use libc::Elf32_Sym as Symbol;
@@ -26,59 +27,76 @@ pub(super) struct Object {
 
 /// Every loaded object, with those of its undefined symbols that start with `prefix`.
 pub(super) fn objects(prefix: &str) -> Vec<Object> {
-    type Search<'a> = (&'a str, Vec<Object>);
+    let mut objects = Vec::new();
+    for_each_loaded(&mut |loaded| {
+        let imports = loaded.imports(prefix).unwrap_or_default();
+        objects.push(Object { name: loaded.name().into(), imports });
+    });
+    objects
+}
 
-    unsafe extern "C" fn visit(info: *mut libc::dl_phdr_info, _: usize, to: *mut c_void) -> c_int {
-        // SAFETY: `to` is the search below, and the object stays loaded during the callback.
-        unsafe {
-            let (info, (prefix, objects)) = (&*info, &mut *to.cast::<Search<'_>>());
-            let name = if info.dlpi_name.is_null() { c"" } else { CStr::from_ptr(info.dlpi_name) };
-            let imports = imports(info, prefix).unwrap_or_default();
-            objects.push(Object { name: name.into(), imports });
-        }
+/// Invariant: the loader's account of an object that stays loaded for `'a`.
+struct Loaded<'a>(&'a libc::dl_phdr_info);
+
+fn for_each_loaded(mut f: &mut dyn FnMut(Loaded<'_>)) {
+    unsafe extern "C" fn visit(info: *mut libc::dl_phdr_info, _: usize, f: *mut c_void) -> c_int {
+        // SAFETY: `f` is the argument below, and the object stays loaded during the callback.
+        unsafe { (*f.cast::<&mut dyn FnMut(Loaded<'_>)>())(Loaded(&*info)) };
         0
     }
 
-    let mut search: Search<'_> = (prefix, Vec::new());
     // SAFETY: the callback expects this argument, and neither is kept.
-    unsafe { libc::dl_iterate_phdr(Some(visit), (&raw mut search).cast()) };
-    search.1
+    unsafe { libc::dl_iterate_phdr(Some(visit), (&raw mut f).cast()) };
 }
 
-/// # Safety
-///
-/// `info` describes an object that stays loaded during the call.
-unsafe fn imports(info: &libc::dl_phdr_info, prefix: &str) -> Option<Vec<CString>> {
-    let base = info.dlpi_addr as usize;
-    // SAFETY: the loader has mapped the headers, the dynamic section and the tables that it names.
-    unsafe {
-        let headers = slice::from_raw_parts(info.dlpi_phdr, info.dlpi_phnum.into());
-        let dynamic = headers.iter().find(|header| header.p_type == libc::PT_DYNAMIC)?;
+impl Loaded<'_> {
+    /// Empty for the program.
+    fn name(&self) -> &CStr {
+        // SAFETY: by the type's invariant the loader's string is live.
+        if self.0.dlpi_name.is_null() { c"" } else { unsafe { CStr::from_ptr(self.0.dlpi_name) } }
+    }
+
+    /// The addresses of the segments of one `kind`.
+    fn segments(&self, kind: u32) -> impl Iterator<Item = Range<usize>> {
+        // SAFETY: by the type's invariant the headers are mapped.
+        let headers = unsafe { slice::from_raw_parts(self.0.dlpi_phdr, self.0.dlpi_phnum.into()) };
+        headers.iter().filter(move |header| header.p_type == kind).map(|header| {
+            let start = self.0.dlpi_addr.wrapping_add(header.p_vaddr) as usize;
+            start..start + header.p_memsz as usize
+        })
+    }
+
+    fn contains(&self, address: usize) -> bool {
+        self.segments(libc::PT_LOAD).any(|segment| segment.contains(&address))
+    }
+
+    fn imports(&self, prefix: &str) -> Option<Vec<CString>> {
+        let base = self.0.dlpi_addr as usize;
         let dynamic: *const [usize; 2] =
-            ptr::with_exposed_provenance(base.wrapping_add(dynamic.p_vaddr as usize));
-        let is_mapped = |address: &usize| {
-            headers.iter().filter(|header| header.p_type == libc::PT_LOAD).any(|header| {
-                let start = base.wrapping_add(header.p_vaddr as usize);
-                address.wrapping_sub(start) < header.p_memsz as usize
-            })
-        };
-        let table = |wanted| {
-            let entries = (0..).map(|index| dynamic.add(index).read());
-            let [_, value] =
-                entries.take_while(|&[tag, _]| tag != DT_NULL).find(|&[tag, _]| tag == wanted)?;
-            // Some loaders relocate these entries, and some leave them as offsets.
-            let address = [value, base.wrapping_add(value)].into_iter().find(is_mapped)?;
-            Some(ptr::with_exposed_provenance::<u32>(address))
-        };
-        let (names, symbols) = (table(DT_STRTAB)?.cast::<c_char>(), table(DT_SYMTAB)?);
-        // The second word counts all symbols in the old table. In GNU's it counts those that are
-        // not hashed, which come first and include the undefined ones.
-        let count = table(DT_GNU_HASH).or_else(|| table(DT_HASH))?.add(1).read();
-        let symbols = (0..count as usize).map(|index| symbols.cast::<Symbol>().add(index).read());
-        let undefined = symbols.filter(|symbol| symbol.st_shndx == SHN_UNDEF);
-        let names = undefined.map(|symbol| CStr::from_ptr(names.add(symbol.st_name as usize)));
-        let chosen = names.filter(|name| name.to_bytes().starts_with(prefix.as_bytes()));
-        Some(chosen.map(CString::from).collect())
+            ptr::with_exposed_provenance(self.segments(libc::PT_DYNAMIC).next()?.start);
+        // SAFETY: by the type's invariant the dynamic section and the tables that it names are mapped.
+        unsafe {
+            let table = |wanted| {
+                let entries = (0..).map(|index| dynamic.add(index).read());
+                let [_, value] = entries
+                    .take_while(|&[tag, _]| tag != DT_NULL)
+                    .find(|&[tag, _]| tag == wanted)?;
+                // Some loaders relocate these entries, and some leave them as offsets.
+                let address =
+                    [value, base.wrapping_add(value)].into_iter().find(|&at| self.contains(at))?;
+                Some(ptr::with_exposed_provenance::<u32>(address))
+            };
+            let (names, symbols) = (table(DT_STRTAB)?.cast::<c_char>(), table(DT_SYMTAB)?);
+            // The second word counts all symbols in the old table. In GNU's it counts those that are
+            // not hashed, which come first and include the undefined ones.
+            let count = table(DT_GNU_HASH).or_else(|| table(DT_HASH))?.add(1).read();
+            let symbols =
+                (0..count as usize).map(|index| symbols.cast::<Symbol>().add(index).read());
+            let undefined = symbols.filter(|symbol| symbol.st_shndx == SHN_UNDEF);
+            let names = undefined.map(|symbol| CStr::from_ptr(names.add(symbol.st_name as usize)));
+            let chosen = names.filter(|name| name.to_bytes().starts_with(prefix.as_bytes()));
+            Some(chosen.map(CString::from).collect())
+        }
     }
 }
 
@@ -123,21 +141,24 @@ fn checked(result: *mut c_void) -> Option<NonNull<c_void>> {
 
 /// The object that an address lies in.
 pub(super) struct Module {
-    pub(super) base: usize,
+    /// Where its program headers lie, which tells objects apart.
+    pub(super) id: usize,
     pub(super) file: PathBuf,
 }
 
 impl Module {
-    /// The object must stay loaded during the call.
+    /// Not by `dladdr`, whose file name another thread's `dlclose` could free before it is copied.
     pub(super) fn containing(address: usize) -> Option<Self> {
-        // SAFETY: `dladdr` only compares the address, and fills `info` with the loader's strings.
-        unsafe {
-            let mut info: libc::Dl_info = mem::zeroed();
-            let found = libc::dladdr(ptr::without_provenance(address), &mut info) != 0;
-            (found && !info.dli_fname.is_null()).then(|| Self {
-                base: info.dli_fbase.addr(),
-                file: OsStr::from_bytes(CStr::from_ptr(info.dli_fname).to_bytes()).into(),
-            })
-        }
+        let mut found = None;
+        for_each_loaded(&mut |loaded| {
+            if loaded.contains(address) {
+                let file = match loaded.name().to_bytes() {
+                    [] => env::current_exe().unwrap_or_else(|_| "the program".into()),
+                    name => OsStr::from_bytes(name).into(),
+                };
+                found = Some(Self { id: loaded.0.dlpi_phdr.addr(), file });
+            }
+        });
+        found
     }
 }
