@@ -19,6 +19,7 @@ fn main() {
         for (style, style_macro) in STYLES {
             let name = format!("{flavor}_{style}");
             compiler(&include)
+                .include("../../include")
                 .file("c/program.c")
                 .define("FLAVOR_HEADER", &*format!("<urcu/urcu-{flavor}.h>"))
                 .define("PROGRAM", &*name.to_uppercase())

@@ -11,6 +11,9 @@
 #include <pthread.h>
 #include <stdbool.h>
 #include <stdlib.h>
+#include <unistd.h>
+
+#include <saferecl.h>
 
 struct item {
 	long key;
@@ -263,6 +266,54 @@ static bool table_del(struct cds_lfht *table, long key)
 	return removed;
 }
 
+/* Returns -1 if the handler refuses. */
+static pid_t do_fork(void)
+{
+	pid_t pid;
+
+	if (!saferecl_fork_before())
+		return -1;
+	pid = fork();
+	if (pid == 0)
+		saferecl_fork_after_in_child();
+	else
+		saferecl_fork_after_in_parent();
+	return pid;
+}
+
+static unsigned long reads;
+
+/* Is inside a section nearly all the time. */
+static void *read_for_ever(void *unused)
+{
+	rcu_register_thread();
+	for (;;) {
+		struct item *item;
+
+		rcu_read_lock();
+		item = rcu_dereference(current);
+		usleep(1000);
+		if (item && item->value < 0)
+			abort();
+		rcu_read_unlock();
+		uatomic_inc(&reads);
+	}
+	return NULL;
+}
+
+static void start_reader(void)
+{
+	pthread_t thread;
+
+	if (pthread_create(&thread, NULL, read_for_ever, NULL) || pthread_detach(thread))
+		abort();
+}
+
+static unsigned long reads_done(void)
+{
+	return uatomic_read(&reads);
+}
+
 /* In the order of `Program` in src/lib.rs, whose fields are all pointers. */
 const void *const PROGRAM[] = {
 	do_register, do_unregister, do_lock, do_unlock, do_ongoing,
@@ -276,4 +327,5 @@ const void *const PROGRAM[] = {
 	&list, list_add, list_del, list_walk, list_is_whole,
 	&hlist, hlist_add, hlist_del, hlist_walk, hlist_is_whole,
 	hash, table_new, table_put, table_get, table_del,
+	do_fork, start_reader, reads_done,
 };

@@ -76,6 +76,9 @@ pub struct Program {
     pub table_put: unsafe extern "C" fn(*mut Lfht, key: c_long, value: c_long) -> bool,
     pub table_get: unsafe extern "C" fn(*mut Lfht, key: c_long) -> c_long,
     pub table_del: unsafe extern "C" fn(*mut Lfht, key: c_long) -> bool,
+    pub fork: unsafe extern "C" fn() -> libc::pid_t,
+    pub start_reader: extern "C" fn(),
+    pub reads_done: extern "C" fn() -> c_ulong,
 }
 
 // SAFETY: the table is constant.

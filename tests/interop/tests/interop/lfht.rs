@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 
 use saferecl::rcu::ReadGuard;
-use saferecl::rcu::c::{CBox, Lfht, LfhtEntry, LfhtView};
+use saferecl::rcu::c::{CBox, Lfht, LfhtEntry, LfhtView, ReadOnly};
 
 use super::*;
 
@@ -188,5 +188,21 @@ fn racing_writers_free_each_node_once() {
         domain().barrier();
         let freed = (C.items_freed)() as usize + domain().stats().reclaimed as usize;
         assert_eq!(freed + left as usize, 2 * ROUNDS as usize);
+    });
+}
+
+#[test]
+fn a_read_only_view_follows_cs_edits() {
+    isolated(|| {
+        let table = Table::new();
+        // SAFETY: the table is never destroyed, and C frees what it removes after a grace period.
+        let view: LfhtView<ReadOnly<Item>, F> =
+            unsafe { LfhtView::from_raw(table.raw.load(Relaxed), offset_of!(Item, node)) };
+        let guard = domain().read_lock();
+        table.c_put(1, 10);
+        let first = view.lookup((C.hash)(1), &guard).next().unwrap();
+        table.c_put(1, 20);
+        assert!(first.is_removed() && first.value == 10);
+        assert!(view.iter(&guard).map(|item| item.value).eq([20]));
     });
 }

@@ -4,7 +4,7 @@ use std::ffi::c_long;
 use std::mem::offset_of;
 use std::{ptr, thread};
 
-use saferecl::rcu::c::{AnyListHead, CBox, HlistHead, ListHead, ListView, Owner, Unlinked};
+use saferecl::rcu::c::{AnyListHead, CBox, HlistHead, ListHead, ListView, Owner, ReadOnly, Unlinked};
 use saferecl_interop_tests::List;
 
 use super::*;
@@ -232,4 +232,16 @@ fn racing_writers_free_each_node_once() {
 #[test]
 fn racing_writers_free_each_hlist_node_once() {
     isolated(|| race(hlist()));
+}
+
+#[test]
+fn a_read_only_view_follows_cs_edits() {
+    isolated(|| {
+        // SAFETY: C frees items after a grace period.
+        let view: ListView<ReadOnly<Item>, F> =
+            unsafe { ListView::from_raw(C.list.head, offset_of!(Item, list), ptr::null_mut()) };
+        C.on_c_thread(|| (1..=3).for_each(|key| (C.list.add)(key)));
+        C.on_c_thread(|| assert!((C.list.del)(2)));
+        assert!(view.iter(&domain().read_lock()).map(|item| item.key).eq([3, 1]));
+    });
 }

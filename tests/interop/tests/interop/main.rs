@@ -13,7 +13,7 @@ use std::thread;
 use std::time::Duration;
 
 macro_rules! suites {
-    ($($name:ident: $program:ident, $flavor:ident, $names:ident;)*) => {$(
+    ($($name:ident: $program:ident, $flavor:ident, $names:ident $(, $own:ident)?;)*) => {$(
         #[path = "."]
         mod $name {
             use saferecl::rcu::c::$names as port;
@@ -40,6 +40,7 @@ macro_rules! suites {
                 std::thread::spawn(|| (C.synchronize)()).join().unwrap();
             }
 
+            mod fork;
             mod lfht;
             mod lists;
             mod names;
@@ -47,6 +48,7 @@ macro_rules! suites {
             mod sections;
             mod threads;
             mod workers;
+            $(mod $own;)?
         }
     )*};
 }
@@ -54,10 +56,10 @@ macro_rules! suites {
 suites! {
     memb_called: MEMB_CALLED, Memb, memb;
     memb_inlined: MEMB_INLINED, Memb, memb;
-    qsbr_called: QSBR_CALLED, Qsbr, qsbr;
-    qsbr_inlined: QSBR_INLINED, Qsbr, qsbr;
-    bp_called: BP_CALLED, Bp, bp;
-    bp_inlined: BP_INLINED, Bp, bp;
+    qsbr_called: QSBR_CALLED, Qsbr, qsbr, online;
+    qsbr_inlined: QSBR_INLINED, Qsbr, qsbr, online;
+    bp_called: BP_CALLED, Bp, bp, fork_beside_readers;
+    bp_inlined: BP_INLINED, Bp, bp, fork_beside_readers;
 }
 
 /// Checks that `wait`, on another thread, ends after `release` and not before.

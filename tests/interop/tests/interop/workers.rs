@@ -146,3 +146,26 @@ fn a_worker_is_refused_after_a_fork() {
         assert_ne!(worker.scope(runner), runner());
     });
 }
+
+#[test]
+fn a_callback_cannot_unregister_its_worker() {
+    isolated(|| {
+        let ported = queue(|| {
+            port::rcu_register_thread();
+            // SAFETY: it undoes the call above.
+            unsafe { port::rcu_unregister_thread() };
+        });
+        ported.recv().unwrap();
+        let (sender, reading) = mpsc::channel();
+        let (release, released) = mpsc::channel();
+        let done = queue(move || {
+            (C.lock)();
+            sender.send(()).unwrap();
+            released.recv().unwrap_or(());
+            (C.unlock)();
+        });
+        reading.recv().unwrap();
+        assert_protected_until(|| release.send(()).unwrap());
+        done.recv().unwrap();
+    });
+}
