@@ -3,8 +3,8 @@
 use std::iter;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicPtr, AtomicU64};
 
+use super::sync::{AtomicPtr, AtomicU64};
 use crate::rcu::RcuHead;
 use crate::rcu::head::Callback;
 use crate::util::failure::contain;

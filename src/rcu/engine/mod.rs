@@ -17,6 +17,11 @@ mod task;
 mod watchdog;
 mod worker;
 
+/// What the queues and the reclaimer's handshake are built on. The models put loom's atomics here.
+mod sync {
+    pub(super) use std::sync::atomic::{AtomicPtr, AtomicU64};
+}
+
 use std::io;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::NonNull;

@@ -1,7 +1,7 @@
 //! When writers wake the reclaimer, and when they wait for it.
 
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -10,6 +10,7 @@ use crossbeam_utils::CachePadded;
 use super::Engine;
 use super::chunk::CHUNK;
 use super::round::in_deleter;
+use super::sync::AtomicU64;
 use crate::fence;
 
 const DEFAULT_HIGH_WATER_MARK: usize = 65_536;

@@ -4,10 +4,10 @@ use std::alloc::Layout;
 use std::cell::Cell;
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicPtr, AtomicU64};
 
 use super::Task;
 use super::chunk::{CHUNK, Chunk, Pool, SpentChunk};
+use super::sync::{AtomicPtr, AtomicU64};
 
 /// How many stores ahead kept memory is fetched from the caches of its former readers.
 const LOOKAHEAD: u64 = 3;

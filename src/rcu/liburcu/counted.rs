@@ -7,10 +7,10 @@
 
 use std::marker::PhantomData;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
-use std::sync::atomic::{compiler_fence, fence};
 
 use super::library::{Linked, Protocol, call};
 use super::record::{NESTING, Record, wake_writer};
+use super::sync::{compiler_fence, fence};
 use crate::rcu::ThreadError;
 use crate::rcu::engine::Engine;
 use crate::rcu::flavor::{RawDomain, Token};
@@ -23,6 +23,7 @@ pub(crate) struct Counted<L>(pub(super) PhantomData<L>);
 
 /// Pairs with liburcu's writer, whose `membarrier` or signal stands in for a missing fence.
 #[inline]
+#[cfg_attr(test, track_caller)] // The models weaken each call on its own.
 fn reader_fence(full: bool) {
     if full { fence(SeqCst) } else { compiler_fence(SeqCst) }
 }

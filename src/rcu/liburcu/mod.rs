@@ -26,6 +26,11 @@ mod record;
 mod registration;
 mod registry;
 
+/// What the reader protocols are built on. The models put loom's fences here.
+mod sync {
+    pub(super) use std::sync::atomic::{compiler_fence, fence};
+}
+
 pub use urcu_sys::Linkage;
 
 /// The version of liburcu that the program was built against, such as `"0.14.1"`.

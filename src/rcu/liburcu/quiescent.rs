@@ -9,12 +9,12 @@
 
 use std::marker::PhantomData;
 use std::ptr;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use std::sync::atomic::fence;
+use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 
 use super::library::{Linked, call};
 use super::record::{Record, wake_writer};
 use super::registration::Local;
+use super::sync::fence;
 use crate::rcu::ThreadError;
 use crate::rcu::engine::Engine;
 use crate::rcu::flavor::{RawDomain, Token};
@@ -78,7 +78,8 @@ impl<L: Linked> Quiescent<L> {
         // Release: pairs with the fence that ends liburcu's grace period.
         record.counter().store(counter, Release);
         // Pairs with the writer's fence after it sets `waiting`: one of the two sees the other. It
-        // also keeps later reads after the store.
+        // also pairs with its fence before it advanced the counter, so that a thread which shows
+        // the new value sees what was unlinked.
         fence(SeqCst);
         L::library().note_entered();
         // SAFETY: the record and the flavor are QSBR's.
@@ -118,9 +119,7 @@ impl<L: Linked> Quiescent<L> {
         L::with_local(|local| match local.record.get() {
             _ if local.sections.get() > 0 => {}
             Some(record) if cfg!(urcu_inline) && record.counter().load(Relaxed) != 0 => {
-                // Acquire: pairs with the writer's fence before it advanced the counter, so that a
-                // thread which shows the new value sees what was unlinked.
-                let global = L::global_state().counter().load(Acquire);
+                let global = L::global_state().counter().load(Relaxed);
                 // SAFETY: no section is open, and the caller vouches for the handle.
                 unsafe { Self::publish(record, global) }
             }
