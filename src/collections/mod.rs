@@ -5,19 +5,33 @@
 //! | `RcuHashMap`, `RcuHashSet` | lookups by key | a liburcu flavor |
 //! | `RcuList` | iteration in order while writers edit | any [flavor](crate::rcu::Flavor) |
 //! | `Queue`, `Stack` | handing values between threads | [hazard pointers](crate::hazard) |
+//!
+//! # Dropping
+//!
+//! Dropping a collection drops what it still holds, at once and without waiting for any reader. If
+//! destructors panic, all the others still run. The first panic then goes on to the caller, unless
+//! the thread is unwinding already.
+//!
+//! What was removed from an RCU collection earlier is dropped as a deleter, and is gone after one
+//! [`barrier`](crate::rcu::RcuDomain::barrier). A panic there is only
+//! [counted](crate::rcu::Stats).
 
+mod backoff;
+mod exit;
 mod list;
 #[cfg(urcu)]
 mod map;
 mod queue;
+mod reclaim;
 #[cfg(urcu)]
 mod set;
 mod stack;
+mod teardown;
 
-pub use list::*;
+pub use list::{RcuList, RcuListCursor, RcuListIntoIter, RcuListIter};
 #[cfg(urcu)]
-pub use map::*;
-pub use queue::*;
+pub use map::{OccupiedError, RcuHashMap, RcuHashMapIter, RcuHashMapKeys, RcuHashMapValues};
+pub use queue::{Queue, QueueIntoIter};
 #[cfg(urcu)]
-pub use set::*;
-pub use stack::*;
+pub use set::{RcuHashSet, RcuHashSetIter};
+pub use stack::{Stack, StackIntoIter};

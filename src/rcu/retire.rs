@@ -1,5 +1,7 @@
 //! Scheduling work for after a grace period.
 
+use std::ptr::NonNull;
+
 use super::head::Callback;
 use super::{Flavor, RcuDomain, RcuHead, RcuObject};
 
@@ -83,5 +85,28 @@ impl<F: Flavor> RcuDomain<F> {
                 std::mem::transmute::<unsafe extern "C" fn(*mut RcuHead), Callback>(callback);
             self.engine().retire_head(head, callback);
         }
+    }
+}
+
+/// For the nodes of collections, whose memory goes round as that of a cell's values does.
+impl<F: Flavor> RcuDomain<F> {
+    /// Like `Box::new`, but reuses the memory of a reclaimed value if there is some.
+    #[inline]
+    pub(crate) fn new_box<T>(&self, value: T) -> Box<T> {
+        const { assert!(size_of::<T>() != 0) };
+        // SAFETY: for a type with a size, the engine uses the allocator and the layout of a box.
+        unsafe { Box::from_raw(self.engine().allocate(value).as_ptr()) }
+    }
+
+    /// Drops `value` once every read section that is open now has ended.
+    ///
+    /// # Safety
+    ///
+    /// `value` is a box that the caller gives up, and that later sections cannot reach.
+    #[inline]
+    pub(crate) unsafe fn retire_box<T: Send + 'static>(&self, value: NonNull<T>) {
+        const { assert!(size_of::<T>() != 0) };
+        // SAFETY: as in `new_box`, and by the caller's contract.
+        unsafe { self.engine().retire_boxed(value) }
     }
 }

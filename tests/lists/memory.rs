@@ -1,4 +1,4 @@
-//! How much memory the queue and the stack hold, and what a stalled thread does to the others.
+//! How much memory the collections allocate and hold, and what a stalled thread does to the others.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
@@ -7,16 +7,18 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Barrier, mpsc};
 use std::thread;
 
-use saferecl::collections::{Queue, Stack};
+use saferecl::collections::{Queue, RcuList, Stack};
+use saferecl::rcu::{Flavor, RcuDomain, ReadGuard};
 
 use crate::common::{Kind, Pool, on_a_large_stack};
-use crate::support::isolated;
+use crate::support::{Counted, Drops, isolated};
 
 static LIVE: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
     /// Runs inside this thread's next allocation.
     static HOOK: Cell<Option<fn()>> = const { Cell::new(None) };
+    static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
 }
 
 struct Counting;
@@ -27,6 +29,7 @@ unsafe impl GlobalAlloc for Counting {
         if let Some(hook) = HOOK.take() {
             hook();
         }
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
         LIVE.fetch_add(layout.size(), Relaxed);
         // SAFETY: the caller's promise.
         unsafe { System.alloc(layout) }
@@ -42,10 +45,13 @@ unsafe impl GlobalAlloc for Counting {
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
+for_flavors!(a_list_reuses_reclaimed_nodes);
+
 for_pools!(
     garbage_stays_small_beside_a_parked_thread,
     large_values_leave_little_garbage,
     threads_that_come_and_go_leave_nothing_behind,
+    first_use_in_a_c_destructor_leaves_nothing_behind,
 );
 
 /// The most that live memory grows by while `rounds` values pass through the pool.
@@ -99,6 +105,27 @@ fn threads_that_come_and_go_leave_nothing_behind<K: Kind>() {
     });
 }
 
+/// By then it is too late for a Rust thread-local to have its destructor run.
+fn first_use_in_a_c_destructor_leaves_nothing_behind<K: Kind>() {
+    #[cfg(unix)]
+    isolated(|| {
+        extern "C" fn at_exit<K: Kind>(_: *mut std::ffi::c_void) {
+            growth(&K::Of::default(), [0u64; 4], 3000);
+            // A hazard pointer that outlived its thread would pin one of these for good.
+            growth(&K::Of::default(), [0u64; 2048], 3);
+        }
+        let mut key = 0;
+        // SAFETY: `key` is writable, and the destructor ignores its argument.
+        assert_eq!(unsafe { libc::pthread_key_create(&mut key, Some(at_exit::<K>)) }, 0);
+        // SAFETY: the key exists.
+        let arm = move || unsafe { libc::pthread_setspecific(key, std::ptr::dangling()) };
+        let before = LIVE.load(Relaxed);
+        (0..100).for_each(|_| assert_eq!(thread::spawn(arm).join().unwrap(), 0));
+        let grown = LIVE.load(Relaxed).saturating_sub(before);
+        assert!(grown < 1 << 20, "{grown} bytes");
+    });
+}
+
 #[test]
 fn a_producer_stalled_in_a_push_holds_up_no_thread_and_no_garbage() {
     static QUEUE: Queue<u64> = Queue::new();
@@ -137,5 +164,54 @@ fn empty_collections_allocate_nothing() {
         HOOK.set(Some(|| ()));
         drop((Queue::<u64>::new(), Stack::<u64>::new()));
         assert!(HOOK.take().is_some());
+    });
+}
+
+/// `replace` puts its value in the place of the last one, and returns that.
+fn assert_reuses_memory<C, F: Flavor>(
+    collection: C,
+    replace: impl for<'a> Fn(&'a C, Counted, &'a ReadGuard<'_, F>) -> &'a Counted,
+    drops: &Drops,
+) {
+    const BURST: u64 = 4000;
+    let domain = RcuDomain::<F>::global();
+    let burst = || {
+        let guard = domain.read_lock();
+        let mut old = Vec::with_capacity(BURST as usize);
+        let before = ALLOCATIONS.get();
+        old.extend((1..=BURST).map(|n| replace(&collection, drops.make(n % BURST), &guard)));
+        let allocations = ALLOCATIONS.get() - before;
+        assert!(old.into_iter().map(Counted::get).eq(0..BURST), "reused under a guard");
+        drop(guard);
+        domain.barrier();
+        assert_eq!(drops.live(), 1);
+        allocations
+    };
+    assert!(burst() >= BURST as usize);
+    // A domain that goes idle between two bursts frees its spare memory, so one may miss it.
+    let reused = (0..50).any(|_| burst() < BURST as usize / 2);
+    // A sanitizer must see every free.
+    assert_eq!(reused, cfg!(not(sanitized)));
+}
+
+fn a_list_reuses_reclaimed_nodes<F: Flavor>() {
+    let (drops, list) = (Drops::new(), RcuList::<_, F>::new());
+    list.push_back(drops.make(0));
+    assert_reuses_memory(
+        list,
+        |list, new, guard| list.replace(|_| true, new, guard).unwrap(),
+        &drops,
+    );
+}
+
+#[cfg(feature = "memb")]
+#[test]
+fn a_map_reuses_reclaimed_entries() {
+    use saferecl::collections::RcuHashMap;
+
+    isolated(|| {
+        let drops = Drops::new();
+        let map = RcuHashMap::<_, _>::from([(0, drops.make(0))]);
+        assert_reuses_memory(map, |map, new, guard| map.insert(0, new, guard).unwrap(), &drops);
     });
 }

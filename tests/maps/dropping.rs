@@ -1,12 +1,13 @@
 //! A map can be dropped anywhere, and each value is dropped once.
 
+use std::hash::{Hash, Hasher};
 use std::sync::{Arc, mpsc};
 use std::thread;
 
-use saferecl::collections::RcuHashMap;
+use saferecl::collections::{RcuHashMap, RcuHashSet};
 use saferecl::rcu::{RcuDomain, UrcuFlavor};
 
-use crate::support::{Counted, Drops, isolated};
+use crate::support::{Counted, Drops, assert_panics, isolated};
 use crate::{barrier, read_lock};
 
 for_flavors!(
@@ -17,6 +18,7 @@ for_flavors!(
     by_whichever_writer_finishes_last,
     panicking_destructors_cost_no_other_value,
     odd_payloads,
+    it_works_in_a_c_destructor,
     the_process_exits_with_maps_alive_and_readers_parked,
 );
 
@@ -85,15 +87,34 @@ fn by_whichever_writer_finishes_last<F: UrcuFlavor>() {
 
 fn panicking_destructors_cost_no_other_value<F: UrcuFlavor>() {
     struct Fragile(Counted);
+    impl PartialEq for Fragile {
+        fn eq(&self, other: &Self) -> bool {
+            self.0.get() == other.0.get()
+        }
+    }
+    impl Eq for Fragile {}
+    impl Hash for Fragile {
+        fn hash<H: Hasher>(&self, state: &mut H) {
+            self.0.get().hash(state);
+        }
+    }
     impl Drop for Fragile {
         fn drop(&mut self) {
             assert!(!self.0.get().is_multiple_of(25), "fragile");
         }
     }
     all_dropped_by_one_barrier::<F>(|drops| {
-        let map: RcuHashMap<_, _, F> =
-            (0..100).map(|key| (key, Fragile(drops.make(key)))).collect();
+        let fragile = || (0..100).map(|key| (key, Fragile(drops.make(key))));
+        let map: RcuHashMap<_, _, F> = fragile().collect();
         map.retain(|key, _| *key < 50, &read_lock());
+        assert_panics("fragile", || drop(map));
+        assert_panics("unwinding", || {
+            let _map: RcuHashMap<_, _, F> = fragile().collect();
+            panic!("unwinding");
+        });
+
+        let set: RcuHashSet<_, F> = fragile().map(|(_, value)| value).collect();
+        assert_panics("fragile", || drop(set));
     });
 }
 
@@ -138,5 +159,26 @@ fn the_process_exits_with_maps_alive_and_readers_parked<F: UrcuFlavor>() {
         assert!(wait.recv().unwrap());
         map.clear(&read_lock());
         drop(churned::<F>(&Drops::new()));
+    });
+}
+
+fn it_works_in_a_c_destructor<F: UrcuFlavor>() {
+    unsafe extern "C" fn at_exit<F: UrcuFlavor>(drops: *mut std::ffi::c_void) {
+        // SAFETY: it is the pointer below, whose target outlives the thread.
+        drop(churned::<F>(unsafe { &*drops.cast() }));
+    }
+    all_dropped_by_one_barrier::<F>(|drops| {
+        for used_first in [false, true] {
+            let body = move || {
+                used_first.then(|| churned::<F>(drops));
+                let mut key = 0;
+                // SAFETY: `key` is writable, and its value is what the destructor expects.
+                unsafe {
+                    assert_eq!(libc::pthread_key_create(&mut key, Some(at_exit::<F>)), 0);
+                    assert_eq!(libc::pthread_setspecific(key, std::ptr::from_ref(drops).cast()), 0);
+                }
+            };
+            thread::scope(|scope| scope.spawn(body).join().unwrap());
+        }
     });
 }

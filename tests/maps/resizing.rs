@@ -4,7 +4,7 @@ use std::sync::mpsc;
 use std::thread;
 
 use saferecl::collections::{RcuHashMap, RcuHashSet};
-use saferecl::rcu::UrcuFlavor;
+use saferecl::rcu::{RcuDomain, UrcuFlavor};
 
 use crate::support::{assert_panics, isolated, sandbox};
 use crate::{Masked, barrier, read_lock};
@@ -15,7 +15,8 @@ for_flavors!(
     keeps_up_with_bursts_under_one_guard_and_a_parked_reader,
     a_paused_iterator_survives_shrinking_and_regrowth,
     many_writers_leave_it_large_enough,
-    grows_when_no_thread_can_be_started,
+    resizes_where_threads_are_forbidden,
+    resizes_where_starting_a_thread_kills,
 );
 
 fn any_capacity_is_honoured_and_kept<F: UrcuFlavor>() {
@@ -102,15 +103,36 @@ fn many_writers_leave_it_large_enough<F: UrcuFlavor>() {
     assert!((0..24_000).all(|value| set.contains(&value, &read_lock())));
 }
 
-fn grows_when_no_thread_can_be_started<F: UrcuFlavor>() {
-    let sandboxed = || {
-        sandbox::refuse_on_this_thread(&[libc::SYS_clone, libc::SYS_clone3], libc::EAGAIN);
+/// liburcu aborts if a thread is refused with any error but `EAGAIN`, and sandboxes prefer `EPERM`.
+fn resizes_where_threads_are_forbidden<F: UrcuFlavor>() {
+    let sandboxed = |errno| {
+        sandbox::refuse_on_this_thread(&[libc::SYS_clone, libc::SYS_clone3], errno);
         assert!(thread::Builder::new().spawn(|| ()).is_err());
-        let set = RcuHashSet::<u32, F>::from_iter(0..20_000);
-        assert_eq!((set.iter(&read_lock()).count(), set.capacity()), (20_000, 32_768));
-        set.clear(&read_lock());
-        assert_eq!(set.capacity(), 256);
+        grow_and_shrink::<F>();
     };
-    // Not on the thread that exits, where a leak checker must start a task.
-    isolated(|| thread::spawn(sandboxed).join().unwrap());
+    isolated(|| {
+        RcuDomain::<F>::global().start_threads().unwrap();
+        for errno in [libc::EPERM, libc::ENOSYS, libc::EAGAIN] {
+            // Not on the thread that exits, where a leak checker must start a task.
+            thread::spawn(move || sandboxed(errno)).join().unwrap();
+        }
+    });
+}
+
+fn resizes_where_starting_a_thread_kills<F: UrcuFlavor>() {
+    isolated(|| {
+        RcuDomain::<F>::global().start_threads().unwrap();
+        sandbox::kill_on(&[libc::SYS_clone, libc::SYS_clone3]);
+        grow_and_shrink::<F>();
+        // SAFETY: it only ends the process, before a leak checker can start its task.
+        unsafe { libc::_exit(0) }
+    });
+}
+
+/// Through steps that are large enough for liburcu to want threads.
+fn grow_and_shrink<F: UrcuFlavor>() {
+    let set = RcuHashSet::<u32, F>::from_iter(0..10_000);
+    assert_eq!((set.iter(&read_lock()).count(), set.capacity()), (10_000, 16_384));
+    set.clear(&read_lock());
+    assert_eq!(set.capacity(), 256);
 }

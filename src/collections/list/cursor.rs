@@ -119,15 +119,17 @@ impl<'a, T: Send + Sync + 'static, F: Flavor> RcuListCursor<'a, T, F> {
     /// Inserts `value` before the cursor, which stays where it is. On the gap, that is at the back.
     #[doc(alias = "cds_list_add_tail_rcu")]
     pub fn insert_before(&mut self, value: T) {
+        let list = self.removed.list;
         // SAFETY: the type's invariants are the contract of `Links`.
-        unsafe { self.removed.list.links.insert_before(self.current, Node::new(value)) }
+        unsafe { list.links.insert_before(self.current, Node::new(value, &list.domain)) }
     }
 
     /// Inserts `value` after the cursor, which stays where it is. On the gap, that is at the front.
     #[doc(alias = "cds_list_add_rcu")]
     pub fn insert_after(&mut self, value: T) {
+        let list = self.removed.list;
         // SAFETY: the type's invariants are the contract of `Links`.
-        unsafe { self.removed.list.links.insert_after(self.current, Node::new(value)) }
+        unsafe { list.links.insert_after(self.current, Node::new(value, &list.domain)) }
     }
 
     /// Removes the current value and moves to the next. Returns the removed value, or `None` on the
@@ -156,7 +158,7 @@ impl<'a, T: Send + Sync + 'static, F: Flavor> RcuListCursor<'a, T, F> {
         let Removed { list, nodes } = &mut self.removed;
         // SAFETY: as in `remove_current`.
         unsafe {
-            self.current = list.links.replace(old, Node::new(value), nodes);
+            self.current = list.links.replace(old, Node::new(value, &list.domain), nodes);
             Ok(&old.as_ref().value)
         }
     }

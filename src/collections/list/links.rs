@@ -5,7 +5,7 @@ use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicUsize};
 
-use crate::collections::queue::teardown;
+use crate::collections::teardown;
 use crate::rcu::{Flavor, RcuDomain};
 
 /// A pointer that readers follow. Every write releases and every read acquires, so a reader sees a
@@ -40,8 +40,9 @@ pub(super) struct Node<T> {
 }
 
 impl<T> Node<T> {
-    pub(super) fn new(value: T) -> Box<Self> {
-        Box::new(Self { next: Link::new(None), value, previous: Link::new(None) })
+    #[inline]
+    pub(super) fn new<F: Flavor>(value: T, domain: &RcuDomain<F>) -> Box<Self> {
+        domain.new_box(Self { next: Link::new(None), value, previous: Link::new(None) })
     }
 }
 
@@ -200,7 +201,7 @@ impl<T> Unlinked<T> {
             // still point to it, and no new section can reach those either.
             unsafe {
                 self.0 = node.as_ref().previous.get();
-                domain.retire(node.as_ptr(), |node| drop(Box::from_raw(node)));
+                domain.retire_box(node);
             }
         }
     }

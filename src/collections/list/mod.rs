@@ -43,8 +43,7 @@ use crate::synchronized::lock::{Held, Lock};
 /// must agree on an order.
 ///
 /// A removed value is dropped after a grace period, as a deleter, and may then use the list.
-/// Dropping the list drops the values that it still holds at once, without waiting for any reader.
-/// If a destructor panics, the others still run.
+/// [Dropping](super#dropping) the list drops the values that it still holds at once.
 ///
 /// # Panics
 ///
@@ -124,7 +123,7 @@ impl<T: Send + Sync + 'static, F: Flavor> RcuList<T, F> {
     #[doc(alias = "cds_list_add_rcu")]
     #[track_caller]
     pub fn push_front(&self, value: T) {
-        let node = Node::new(value);
+        let node = Node::new(value, &self.domain);
         let _held = self.lock();
         // SAFETY: we hold the lock, and name no node.
         unsafe { self.links.insert_after(None, node) }
@@ -134,7 +133,7 @@ impl<T: Send + Sync + 'static, F: Flavor> RcuList<T, F> {
     #[doc(alias = "cds_list_add_tail_rcu")]
     #[track_caller]
     pub fn push_back(&self, value: T) {
-        let node = Node::new(value);
+        let node = Node::new(value, &self.domain);
         let _held = self.lock();
         // SAFETY: we hold the lock, and name no node.
         unsafe { self.links.insert_before(None, node) }

@@ -1,5 +1,6 @@
 //! Keys and values in a [`Table`]: the safe steps from which the map's operations are made.
 
+use std::iter;
 use std::marker::PhantomData;
 use std::mem::{self, ManuallyDrop};
 use std::panic::{RefUnwindSafe, UnwindSafe};
@@ -7,8 +8,8 @@ use std::ptr::{self, NonNull};
 
 pub(super) use super::table::Rivals;
 use super::table::{Cursor, Link, Outcome, Table};
+use crate::collections::teardown;
 use crate::rcu::{RcuDomain, ReadGuard, UrcuFlavor};
-use crate::util::failure::contain;
 
 /// liburcu writes `link` at any time, so a shared node is never borrowed whole.
 #[repr(C)]
@@ -28,9 +29,10 @@ pub(super) struct Unlinked<K, V>(NonNull<Node<K, V>>);
 
 impl<K, V> Unlinked<K, V> {
     #[inline]
-    pub(super) fn new(key: K, value: V) -> Self {
+    pub(super) fn new<F: UrcuFlavor>(key: K, value: V) -> Self {
         let link = Link { next: ptr::null_mut(), reverse_hash: 0 };
-        Self(NonNull::from(Box::leak(Box::new(Node { link, key, value }))))
+        let node = RcuDomain::<F>::global().new_box(Node { link, key, value });
+        Self(NonNull::from(Box::leak(node)))
     }
 
     #[inline]
@@ -93,8 +95,8 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static, F: UrcuFlavor> Entries<
 
 impl<K, V, F> Drop for Entries<K, V, F> {
     fn drop(&mut self) {
-        // A destructor that panics is treated as on the reclaimer, so that it costs no other entry.
-        self.table.drain(|link| _ = contain(|| drop(Unlinked::<K, V>(link.cast()))));
+        let mut links = self.table.drain();
+        teardown::drop_all(|| links.next().map(|link| Unlinked::<K, V>(link.cast())));
     }
 }
 
@@ -155,8 +157,14 @@ impl<'a, K: Send + Sync + 'static, V: Send + Sync + 'static, F: UrcuFlavor> View
         }
     }
 
-    pub(super) fn iter(&self) -> Iter<'a, K, V, F> {
-        Iter { cursor: self.entries.table.cursor(), view: *self }
+    pub(super) fn entries(self) -> impl Iterator<Item = Entry<'a, K, V, F>> {
+        let mut cursor = self.entries.table.cursor();
+        // SAFETY: by the invariants the section and the table last for `'a`.
+        iter::from_fn(move || unsafe { cursor.next().map(|link| Entry::new(self, link)) })
+    }
+
+    pub(super) fn pairs(self) -> Pairs<'a, K, V> {
+        Pairs { cursor: self.entries.table.cursor(), borrows: PhantomData }
     }
 
     /// Adds `node`, unless an entry with `hash` has appeared since `rivals` were located.
@@ -265,30 +273,31 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static, F: UrcuFlavor> Entry<'_
     #[inline]
     unsafe fn retire(&self) {
         // SAFETY: it is a box that only sections which are open now can reach.
-        unsafe {
-            RcuDomain::<F>::global().retire(self.node.as_ptr(), |node| drop(Box::from_raw(node)));
-        }
+        unsafe { RcuDomain::<F>::global().retire_box(self.node) }
     }
 }
 
-/// Invariant: `cursor` came from the table of `view`, during its section.
-pub(super) struct Iter<'a, K, V, F> {
-    view: View<'a, K, V, F>,
+/// Invariant: `cursor` came from a `View<'a, K, V, _>`. Its raw pointer keeps it on that thread.
+pub(super) struct Pairs<'a, K, V> {
     cursor: Cursor,
+    borrows: PhantomData<&'a (K, V)>,
 }
 
-impl<K, V, F> Clone for Iter<'_, K, V, F> {
+impl<K, V> Clone for Pairs<'_, K, V> {
     fn clone(&self) -> Self {
-        Self { view: self.view, cursor: self.cursor.clone() }
+        Self { cursor: self.cursor.clone(), borrows: PhantomData }
     }
 }
 
-impl<'a, K, V, F> Iterator for Iter<'a, K, V, F> {
-    type Item = Entry<'a, K, V, F>;
+impl<'a, K, V> Iterator for Pairs<'a, K, V> {
+    type Item = (&'a K, &'a V);
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        // SAFETY: by the invariants the section and the table last for `'a`.
-        unsafe { self.cursor.next().map(|link| Entry::new(self.view, link)) }
+        // SAFETY: by the invariants the section and the table last for `'a`, and so does each node.
+        unsafe {
+            let node = self.cursor.next()?.cast::<Node<K, V>>().as_ptr();
+            Some((&(*node).key, &(*node).value))
+        }
     }
 }

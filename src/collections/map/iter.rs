@@ -3,22 +3,15 @@
 use std::fmt;
 use std::iter::FusedIterator;
 
-use super::entries::Iter;
-use crate::rcu::UrcuFlavor;
+use super::entries::Pairs;
 
 macro_rules! iterator {
-    ($(#[$attribute:meta])* $name:ident -> $item:ty, |$entry:ident| $project:expr) => {
+    ($(#[$attribute:meta])* $name:ident -> $item:ty, |$entry:pat_param| $project:expr) => {
         $(#[$attribute])*
         #[must_use = "an iterator does nothing until it is consumed"]
-        pub struct $name<
-            'a,
-            K,
-            V,
-            #[cfg(feature = "memb")] F: UrcuFlavor = crate::rcu::Memb,
-            #[cfg(not(feature = "memb"))] F: UrcuFlavor,
-        >(pub(super) Iter<'a, K, V, F>);
+        pub struct $name<'a, K, V>(pub(super) Pairs<'a, K, V>);
 
-        impl<'a, K, V, F: UrcuFlavor> Iterator for $name<'a, K, V, F> {
+        impl<'a, K, V> Iterator for $name<'a, K, V> {
             type Item = $item;
 
             #[inline]
@@ -27,15 +20,15 @@ macro_rules! iterator {
             }
         }
 
-        impl<K, V, F: UrcuFlavor> FusedIterator for $name<'_, K, V, F> {}
+        impl<K, V> FusedIterator for $name<'_, K, V> {}
 
-        impl<K, V, F: UrcuFlavor> Clone for $name<'_, K, V, F> {
+        impl<K, V> Clone for $name<'_, K, V> {
             fn clone(&self) -> Self {
                 Self(self.0.clone())
             }
         }
 
-        impl<'a, K, V, F: UrcuFlavor> fmt::Debug for $name<'a, K, V, F>
+        impl<'a, K, V> fmt::Debug for $name<'a, K, V>
         where
             $item: fmt::Debug,
         {
@@ -48,15 +41,15 @@ macro_rules! iterator {
 
 iterator! {
     /// The entries of a map, from [`RcuHashMap::iter`](super::RcuHashMap::iter).
-    RcuHashMapIter -> (&'a K, &'a V), |entry| (entry.key(), entry.value())
+    RcuHashMapIter -> (&'a K, &'a V), |pair| pair
 }
 
 iterator! {
     /// The keys of a map, from [`RcuHashMap::keys`](super::RcuHashMap::keys).
-    RcuHashMapKeys -> &'a K, |entry| entry.key()
+    RcuHashMapKeys -> &'a K, |(key, _)| key
 }
 
 iterator! {
     /// The values of a map, from [`RcuHashMap::values`](super::RcuHashMap::values).
-    RcuHashMapValues -> &'a V, |entry| entry.value()
+    RcuHashMapValues -> &'a V, |(_, value)| value
 }

@@ -46,15 +46,13 @@ use crate::rcu::{RcuDomain, ReadGuard, UrcuFlavor};
 /// # Resizing
 ///
 /// The map grows and shrinks by itself. The call that finds it too full or too empty resizes it,
-/// which takes time in proportion to its size, and other threads carry on meanwhile. For a step of
-/// 8,192 buckets or more, liburcu shares the work among threads that end before the call returns.
-/// Resizing never waits for a reader.
+/// which takes time in proportion to its size, and other threads carry on meanwhile. Resizing never
+/// waits for a reader.
 ///
 /// # Dropping
 ///
-/// Dropping the map drops the entries that are still in it, at once and without waiting for any
-/// thread. A destructor that panics harms no other, and its panic goes no further. After a
-/// [`barrier`](RcuDomain::barrier), the entries that left earlier have been dropped too.
+/// [Dropping](super#dropping) the map drops the entries that are still in it, at once and without
+/// waiting for any thread.
 #[doc(alias = "cds_lfht", alias = "rculfhash")]
 pub struct RcuHashMap<
     K,
@@ -86,7 +84,7 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static, F: UrcuFlavor> RcuHashM
 }
 
 impl<K: Send + Sync + 'static, V: Send + Sync + 'static, F: UrcuFlavor, S> RcuHashMap<K, V, F, S> {
-    /// An empty map that hashes with `hasher`. The low bits of a hash choose its bucket.
+    /// An empty map that hashes with `hasher`, which should mix every bit of its hashes well.
     pub fn with_hasher(hasher: S) -> Self {
         Self::with_capacity_and_hasher(0, hasher)
     }
@@ -135,18 +133,18 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static, F: UrcuFlavor, S> RcuHa
     /// A key that is in the map throughout is given exactly once, whatever other threads do. One
     /// that comes or goes meanwhile is given at most once.
     #[doc(alias = "cds_lfht_for_each")]
-    pub fn iter<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> RcuHashMapIter<'a, K, V, F> {
-        RcuHashMapIter(self.entries.view(guard).iter())
+    pub fn iter<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> RcuHashMapIter<'a, K, V> {
+        RcuHashMapIter(self.entries.view(guard).pairs())
     }
 
     /// The keys that [`iter`](Self::iter) gives.
-    pub fn keys<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> RcuHashMapKeys<'a, K, V, F> {
-        RcuHashMapKeys(self.entries.view(guard).iter())
+    pub fn keys<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> RcuHashMapKeys<'a, K, V> {
+        RcuHashMapKeys(self.entries.view(guard).pairs())
     }
 
     /// The values that [`iter`](Self::iter) gives.
-    pub fn values<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> RcuHashMapValues<'a, K, V, F> {
-        RcuHashMapValues(self.entries.view(guard).iter())
+    pub fn values<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> RcuHashMapValues<'a, K, V> {
+        RcuHashMapValues(self.entries.view(guard).pairs())
     }
 }
 
@@ -198,7 +196,7 @@ where
     #[inline]
     pub fn insert<'a>(&'a self, key: K, value: V, guard: &'a ReadGuard<'_, F>) -> Option<&'a V> {
         let (view, hash) = (self.entries.view(guard), self.hash(&key));
-        let mut node = Unlinked::new(key, value);
+        let mut node = Unlinked::new::<F>(key, value);
         loop {
             let attempt = match view.locate(hash, node.key()) {
                 Ok(old) => old.replace(node).map(|_| Some(old.value())),
@@ -227,7 +225,7 @@ where
         loop {
             match view.locate(hash, &key) {
                 Ok(entry) => return Err(OccupiedError { current: entry.value(), key, value }),
-                Err(rivals) => match view.add(hash, Unlinked::new(key, value), rivals) {
+                Err(rivals) => match view.add(hash, Unlinked::new::<F>(key, value), rivals) {
                     Ok(entry) => return Ok(entry.value()),
                     Err(unused) => (key, value) = unused.into_inner(),
                 },
@@ -271,7 +269,7 @@ where
         let hash = self.hash(key);
         loop {
             let old = self.find(hash, key, guard)?;
-            if let Ok(new) = old.replace(Unlinked::new(old.key().clone(), f(old.value()))) {
+            if let Ok(new) = old.replace(Unlinked::new::<F>(old.key().clone(), f(old.value()))) {
                 return Some(new.value());
             }
         }
@@ -298,8 +296,8 @@ where
         let (view, hash) = (self.entries.view(guard), self.hash(&key));
         loop {
             let attempt = match view.locate(hash, &key) {
-                Ok(old) => old.replace(Unlinked::new(key, f(Some(old.value())))),
-                Err(rivals) => view.add(hash, Unlinked::new(key, f(None)), rivals),
+                Ok(old) => old.replace(Unlinked::new::<F>(key, f(Some(old.value())))),
+                Err(rivals) => view.add(hash, Unlinked::new::<F>(key, f(None)), rivals),
             };
             match attempt {
                 Ok(new) => return new.value(),
@@ -348,7 +346,7 @@ where
     /// [`update`](Self::update) does.
     pub fn retain(&self, mut keep: impl FnMut(&K, &V) -> bool, guard: &ReadGuard<'_, F>) {
         let view = self.entries.view(guard);
-        for mut entry in view.iter() {
+        for mut entry in view.entries() {
             while !keep(entry.key(), entry.value()) && !entry.remove() {
                 let Some(newer) = self.find(entry.hash(), entry.key(), guard) else { break };
                 entry = newer;

@@ -1,19 +1,17 @@
-//! The queue, and the pieces of it that the stack and the list use too.
+//! The queue.
 
-pub(super) mod backoff;
 mod chain;
 #[cfg(doctest)]
 mod compile_fail;
-pub(super) mod reclaim;
 mod segment;
 mod sys;
-pub(super) mod teardown;
 
 use std::fmt;
 use std::iter::FusedIterator;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use self::chain::Chain;
+use super::teardown;
 
 /// An unbounded first-in, first-out queue for any number of producers and consumers.
 ///
@@ -43,7 +41,7 @@ use self::chain::Chain;
 /// private domain. So `pop` runs no destructor, and a thread holds back at most three segments
 /// however long it stalls or idles.
 ///
-/// Dropping the queue drops its values at once. If a destructor panics, the others still run.
+/// [Dropping](super#dropping) the queue drops its values at once.
 ///
 /// # Serde
 ///

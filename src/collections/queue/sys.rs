@@ -3,8 +3,8 @@
 use std::mem::MaybeUninit;
 pub(super) use std::sync::atomic::{AtomicPtr, AtomicU8, AtomicUsize};
 
-pub(super) use super::backoff::Backoff;
-pub(super) use super::reclaim::{Class, Role};
+pub(super) use crate::collections::backoff::Backoff;
+pub(super) use crate::collections::reclaim::{Class, Role};
 
 /// The slots of a queue's first segment. Each later one has twice as many, up to `SEGMENT_BYTES`.
 pub(super) const FIRST_SLOTS: usize = 16;

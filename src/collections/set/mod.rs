@@ -95,7 +95,7 @@ impl<T: Send + Sync + 'static, F: UrcuFlavor, S> RcuHashSet<T, F, S> {
     }
 
     /// The values, with the guarantees of [`RcuHashMap::iter`].
-    pub fn iter<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> RcuHashSetIter<'a, T, F> {
+    pub fn iter<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> RcuHashSetIter<'a, T> {
         RcuHashSetIter(self.map.keys(guard))
     }
 }
@@ -148,14 +148,9 @@ impl<T: Hash + Eq + Send + Sync + 'static, F: UrcuFlavor, S: BuildHasher> RcuHas
 
 /// The values of a set, from [`RcuHashSet::iter`].
 #[must_use = "an iterator does nothing until it is consumed"]
-pub struct RcuHashSetIter<
-    'a,
-    T,
-    #[cfg(feature = "memb")] F: UrcuFlavor = crate::rcu::Memb,
-    #[cfg(not(feature = "memb"))] F: UrcuFlavor,
->(RcuHashMapKeys<'a, T, (), F>);
+pub struct RcuHashSetIter<'a, T>(RcuHashMapKeys<'a, T, ()>);
 
-impl<'a, T, F: UrcuFlavor> Iterator for RcuHashSetIter<'a, T, F> {
+impl<'a, T> Iterator for RcuHashSetIter<'a, T> {
     type Item = &'a T;
 
     #[inline]
@@ -164,15 +159,15 @@ impl<'a, T, F: UrcuFlavor> Iterator for RcuHashSetIter<'a, T, F> {
     }
 }
 
-impl<T, F: UrcuFlavor> FusedIterator for RcuHashSetIter<'_, T, F> {}
+impl<T> FusedIterator for RcuHashSetIter<'_, T> {}
 
-impl<T, F: UrcuFlavor> Clone for RcuHashSetIter<'_, T, F> {
+impl<T> Clone for RcuHashSetIter<'_, T> {
     fn clone(&self) -> Self {
         Self(self.0.clone())
     }
 }
 
-impl<T: fmt::Debug, F: UrcuFlavor> fmt::Debug for RcuHashSetIter<'_, T, F> {
+impl<T: fmt::Debug> fmt::Debug for RcuHashSetIter<'_, T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)
     }

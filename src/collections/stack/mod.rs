@@ -2,7 +2,7 @@
 
 #[cfg(doctest)]
 mod compile_fail;
-mod spares;
+pub(super) mod spares;
 
 use std::alloc::Layout;
 use std::iter::FusedIterator;
@@ -13,9 +13,9 @@ use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::{fmt, ptr};
 
-use super::queue::backoff::Backoff;
-use super::queue::reclaim::{Class, Role};
-use super::queue::teardown;
+use super::backoff::Backoff;
+use super::reclaim::{Class, Role};
+use super::teardown;
 
 /// An unbounded last-in, first-out stack for any number of producers and consumers.
 ///
@@ -42,7 +42,7 @@ use super::queue::teardown;
 /// no destructor, and a thread holds back at most two nodes however long it stalls or idles. Each
 /// thread also keeps up to 256 KiB of freed nodes for its next pushes.
 ///
-/// Dropping the stack drops its values at once. If a destructor panics, the others still run.
+/// [Dropping](super#dropping) the stack drops its values at once.
 ///
 /// # Serde
 ///

@@ -7,6 +7,8 @@ use std::alloc::{self, Layout};
 use std::cell::Cell;
 use std::ptr::{self, NonNull};
 
+use crate::collections::exit;
+
 const GRAIN: usize = 16;
 /// Under a sanitizer nothing is kept, so that it sees every free.
 const SIZES: usize = if cfg!(sanitized) { 0 } else { 8 };
@@ -16,7 +18,7 @@ const BUDGET: usize = 256 << 10;
 /// Invariant: `lists[n]` links, through their first words, unused blocks of `list_layout(n)`.
 struct Spares {
     lists: [Cell<*mut u8>; SIZES],
-    /// What is left of the budget. Zero unless `RELEASE_AT_EXIT` is going to be dropped.
+    /// What is left of the budget. Zero unless `stop_keeping` is going to be called.
     room: Cell<usize>,
     opened: Cell<bool>,
 }
@@ -26,23 +28,19 @@ thread_local! {
         let lists = [const { Cell::new(ptr::null_mut()) }; SIZES];
         Spares { lists, room: Cell::new(0), opened: Cell::new(false) }
     };
-    static RELEASE_AT_EXIT: ReleaseAtExit = const { ReleaseAtExit };
 }
 
-struct ReleaseAtExit;
-
-impl Drop for ReleaseAtExit {
-    fn drop(&mut self) {
-        SPARES.with(|spares| {
-            for list in 0..spares.lists.len() {
-                while let Some(block) = spares.take(list) {
-                    // SAFETY: by the invariant it is an unused block of this layout.
-                    unsafe { alloc::dealloc(block.as_ptr(), list_layout(list)) };
-                }
+/// Frees this thread's blocks, as it exits.
+pub(in crate::collections) fn stop_keeping() {
+    SPARES.with(|spares| {
+        for list in 0..spares.lists.len() {
+            while let Some(block) = spares.take(list) {
+                // SAFETY: by the invariant it is an unused block of this layout.
+                unsafe { alloc::dealloc(block.as_ptr(), list_layout(list)) };
             }
-            spares.room.set(0);
-        });
-    }
+        }
+        spares.room.set(0);
+    });
 }
 
 #[inline]
@@ -74,7 +72,7 @@ impl Spares {
     #[inline]
     unsafe fn keep(&self, list: usize, block: *mut u8) -> bool {
         let Some(room) = self.room.get().checked_sub(list_layout(list).size()) else {
-            if !self.opened.replace(true) && RELEASE_AT_EXIT.try_with(|_| ()).is_ok() {
+            if !self.opened.replace(true) && exit::may_keep() {
                 self.room.set(BUDGET);
             }
             return false;

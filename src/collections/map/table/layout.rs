@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Acquire;
 
 use urcu_sys::{cds_lfht, cds_lfht_iter, cds_lfht_node};
 
-use super::writers;
+use super::{threads, writers};
 use crate::util::sync::OnceLock;
 
 /// A table is one list of these, sorted by reversed hash. Buckets are links without an entry.
@@ -104,10 +104,9 @@ impl Words {
 /// An empty table with the stock plugin, which liburcu never resizes by itself.
 pub(super) fn create() -> *mut cds_lfht {
     let (size, plugin) = (FIRST_BUCKETS as c_ulong, ptr::from_ref(Plugin::stock()).cast());
-    // SAFETY: the sizes are powers of two, and the plugin and the flavor live for ever.
-    let table = unsafe {
-        urcu_sys::_cds_lfht_new(size, size, 0, 0, plugin, writers::flavor(), ptr::null_mut())
-    };
+    let (flavor, attributes) = (writers::flavor(), threads::unstartable());
+    // SAFETY: the sizes are powers of two, and the last three arguments live for ever.
+    let table = unsafe { urcu_sys::_cds_lfht_new(size, size, 0, 0, plugin, flavor, attributes) };
     assert!(!table.is_null(), "liburcu refused to create a hash table");
     table
 }

@@ -7,10 +7,12 @@
 
 mod buckets;
 mod layout;
+mod threads;
 mod writers;
 
 use std::ffi::{c_int, c_ulong, c_void};
 use std::hint::select_unpredictable;
+use std::iter;
 use std::ptr::{self, NonNull};
 use std::sync::Mutex;
 
@@ -269,15 +271,15 @@ impl Table {
         self.writers.during(|| unsafe { urcu_sys::cds_lfht_resize(self.raw, size as c_ulong) });
     }
 
-    /// Removes every entry and gives it to `dispose`, which may free it at once.
-    pub(super) fn drain(&mut self, mut dispose: impl FnMut(NonNull<Link>)) {
+    /// Removes the entries one by one. Each may be freed as soon as it is given.
+    pub(super) fn drain(&mut self) -> impl Iterator<Item = NonNull<Link>> {
         let mut cursor = self.cursor();
         // SAFETY: this thread is alone with the table, and the cursor is past each entry it gives.
-        while let Some(link) = unsafe { cursor.next() } {
-            // SAFETY: as above.
-            unsafe { urcu_sys::cds_lfht_del(self.raw, link.as_ptr()) };
-            dispose(link);
-        }
+        iter::from_fn(move || unsafe {
+            let link = cursor.next()?;
+            urcu_sys::cds_lfht_del(self.raw, link.as_ptr());
+            Some(link)
+        })
     }
 }
 

@@ -109,8 +109,8 @@ impl Writers {
 
 /// The flavor that liburcu is given, which it uses only to resize.
 ///
-/// Its read side does nothing: the resizing thread is in a real section, which also covers the
-/// threads that liburcu starts and joins for a large step.
+/// Its read side does nothing: the resizing thread is in a real section, which would also cover
+/// any threads that liburcu started and joined for a large step.
 pub(super) fn flavor() -> &'static rcu_flavor_struct {
     extern "C" fn nothing() {}
     extern "C" fn reading() -> c_int {

@@ -5,17 +5,17 @@ use std::hint;
 const FIRST_SPINS: u32 = 16;
 const MOST_SPINS: u32 = 128;
 
-pub(in crate::collections) struct Backoff(u32);
+pub(super) struct Backoff(u32);
 
 impl Backoff {
     #[inline]
-    pub(in crate::collections) fn new() -> Self {
+    pub(super) fn new() -> Self {
         Self(FIRST_SPINS)
     }
 
     /// Spins, each time for longer.
     #[inline]
-    pub(in crate::collections) fn spin(&mut self) {
+    pub(super) fn spin(&mut self) {
         #[cold]
         #[inline(never)]
         fn pause(spins: u32) {

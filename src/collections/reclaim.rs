@@ -9,6 +9,7 @@ use std::mem::ManuallyDrop;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Acquire;
 
+use super::exit;
 use crate::hazard::{HazardDomain, HazardPointer};
 use crate::util::sync::Once;
 
@@ -19,14 +20,14 @@ static DOMAINS: [HazardDomain; CLASSES] = [const { HazardDomain::new() }; CLASSE
 
 /// Which of its two kept hazard pointers a thread uses.
 #[derive(Clone, Copy)]
-pub(in crate::collections) enum Role {
+pub(super) enum Role {
     Producer,
     Consumer,
 }
 
 /// A hazard pointer that a thread keeps between operations, still protecting what it used last.
 struct Kept {
-    /// Invariant: empty unless `RELEASE_AT_EXIT` is going to be dropped. It is borrowed only across
+    /// Invariant: empty unless `stop_keeping` is going to be called. It is borrowed only across
     /// calls that neither allocate nor run user code, so never twice.
     pointer: UnsafeCell<ManuallyDrop<Pointer>>,
     /// Invariant: what `pointer` protects, or `NOTHING` if that is empty or new.
@@ -38,15 +39,11 @@ const NOTHING: usize = usize::MAX;
 thread_local! {
     /// Having no destructor makes it one load away.
     static KEPT: [[Kept; 2]; CLASSES] = const { [const { [Kept::new(), Kept::new()] }; CLASSES] };
-    static RELEASE_AT_EXIT: ReleaseAtExit = const { ReleaseAtExit };
 }
 
-struct ReleaseAtExit;
-
-impl Drop for ReleaseAtExit {
-    fn drop(&mut self) {
-        KEPT.with(|kept| kept.as_flattened().iter().for_each(|kept| kept.set(Pointer::empty())));
-    }
+/// Frees this thread's hazard pointers, as it exits.
+pub(super) fn stop_keeping() {
+    KEPT.with(|kept| kept.as_flattened().iter().for_each(|kept| kept.set(Pointer::empty())));
 }
 
 impl Kept {
@@ -66,7 +63,7 @@ impl Kept {
     fn open(&self, class: Class) -> bool {
         // Choosing the fence may allocate, which must not happen while `pointer` is borrowed.
         crate::fence::init();
-        RELEASE_AT_EXIT.try_with(|_| self.set(class.hazard_pointer())).is_ok()
+        exit::may_keep().then(|| self.set(class.hazard_pointer())).is_some()
     }
 
     #[inline]
@@ -84,14 +81,14 @@ impl Kept {
 
 /// The domain of a collection, chosen by the size of its largest block.
 #[derive(Clone, Copy)]
-pub(in crate::collections) enum Class {
+pub(super) enum Class {
     Small,
     Medium,
     Large,
 }
 
 impl Class {
-    pub(in crate::collections) const fn of(bytes: usize) -> Self {
+    pub(super) const fn of(bytes: usize) -> Self {
         match bytes {
             ..=512 => Self::Small,
             513..=32_768 => Self::Medium,
@@ -100,22 +97,18 @@ impl Class {
     }
 
     #[inline]
-    pub(in crate::collections) fn domain(self) -> &'static HazardDomain {
+    pub(super) fn domain(self) -> &'static HazardDomain {
         &DOMAINS[self as usize]
     }
 
-    pub(in crate::collections) fn hazard_pointer(self) -> Pointer {
+    pub(super) fn hazard_pointer(self) -> Pointer {
         HazardPointer::new_in(self.domain())
     }
 
     /// Loads `source`, and protects the result until this thread next calls this function, which
     /// the allocator and user code may do. Returns `None` if the thread is exiting.
     #[inline]
-    pub(in crate::collections) fn protect_briefly<T>(
-        self,
-        role: Role,
-        source: &AtomicPtr<T>,
-    ) -> Option<*mut T> {
+    pub(super) fn protect_briefly<T>(self, role: Role, source: &AtomicPtr<T>) -> Option<*mut T> {
         // Unlike `with`, `try_with` is inlined across codegen units. It cannot fail here.
         let kept = KEPT.try_with(|kept| &raw const kept[self as usize][role as usize]).ok()?;
         // SAFETY: the thread-local has no destructor, so it lives as long as this thread.
@@ -132,11 +125,7 @@ impl Class {
     ///
     /// The caller has unlinked `block` and gives it up. `free` is sound on any thread.
     #[inline]
-    pub(in crate::collections) unsafe fn retire(
-        self,
-        block: *mut u8,
-        free: impl FnOnce(*mut u8) + Send + 'static,
-    ) {
+    pub(super) unsafe fn retire(self, block: *mut u8, free: impl FnOnce(*mut u8) + Send + 'static) {
         if !matches!(self, Self::Small) {
             static THRESHOLDS: Once = Once::new();
             THRESHOLDS.call_once(|| {

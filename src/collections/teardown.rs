@@ -7,7 +7,7 @@ use crate::util::failure::contain;
 
 /// Drops all that `next` yields, however many destructors panic. The first panic then goes on,
 /// unless the thread is already unwinding and that would abort the process.
-pub(in crate::collections) fn drop_all<T>(mut next: impl FnMut() -> Option<T>) {
+pub(super) fn drop_all<T>(mut next: impl FnMut() -> Option<T>) {
     let mut drain = || std::iter::from_fn(&mut next).for_each(drop);
     let Err(first) = panic::catch_unwind(AssertUnwindSafe(&mut drain)) else { return };
     while !contain(&mut drain) {}
