@@ -123,7 +123,8 @@ pub unsafe fn after_in_parent() {
 ///
 /// The caller is the only thread of a child forked after [`before`] succeeded. No thread that C
 /// registered with memb, qsbr, mb or signal existed then, other than this one and liburcu's
-/// workers. No RCU guard taken before the fork, nor a reference from one, is used or dropped.
+/// workers, and no thread was in a call that C made to liburcu. No RCU guard taken before the
+/// fork, nor a reference from one, is used or dropped.
 #[doc(alias = "call_rcu_after_fork_child", alias = "rcu_bp_after_fork_child")]
 pub unsafe fn after_in_child() {
     let Forking { rcu, _turn } = take_state();
