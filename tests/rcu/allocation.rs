@@ -3,14 +3,17 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::sync::atomic::{AtomicIsize, Ordering::SeqCst};
+use std::sync::mpsc;
 
 use saferecl::rcu::{Flavor, RcuCell, RcuDomain, RcuHead, RcuObject};
 
-use crate::support::{isolated, wait_until};
+use crate::support::{isolated, sandbox, wait_until};
 
 for_flavors!(all:
     intrusive_retirement_never_allocates,
     the_steady_state_does_not_allocate,
+    stores_reuse_the_memory_of_small_values_only,
+    kept_memory_is_freed_when_other_work_takes_its_place,
     an_idle_domain_gives_memory_back,
     an_allocator_that_retires_corrupts_nothing,
 );
@@ -22,6 +25,7 @@ static TRACKED: AtomicIsize = AtomicIsize::new(0);
 
 thread_local! {
     static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
+    static BYTES: Cell<isize> = const { Cell::new(0) };
     static ON_NEXT_FREE: Cell<Option<fn()>> = const { Cell::new(None) };
     static ON_NEXT_ALLOCATION: Cell<Option<fn()>> = const { Cell::new(None) };
 }
@@ -35,6 +39,7 @@ static ALLOCATOR: Counting = Counting;
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        BYTES.set(BYTES.get() + layout.size() as isize);
         if layout == Layout::new::<Tracked>() {
             TRACKED.fetch_add(1, SeqCst);
         }
@@ -44,6 +49,7 @@ unsafe impl GlobalAlloc for Counting {
     }
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
+        BYTES.set(BYTES.get() - layout.size() as isize);
         if layout == Layout::new::<Tracked>() {
             TRACKED.fetch_sub(1, SeqCst);
         }
@@ -101,6 +107,42 @@ fn the_steady_state_does_not_allocate<F: Flavor>() {
     });
 }
 
+/// Runs `f` after a burst of stores was reclaimed, while a deleter keeps the domain from idling.
+fn after_a_burst<F: Flavor, const SIZE: usize>(cell: &RcuCell<[u8; SIZE], F>, f: impl FnOnce()) {
+    let ((started, has_started), (resume, may_resume)) = (mpsc::channel(), mpsc::channel());
+    let guard = cell.domain().read_lock();
+    (0..5000).for_each(|_| cell.store([1; _]));
+    cell.domain().defer(move || started.send(()).map(|()| may_resume.recv().unwrap()).unwrap());
+    drop(guard);
+    has_started.recv().unwrap();
+    f();
+    resume.send(()).unwrap();
+    cell.domain().barrier();
+}
+
+fn stores_reuse_the_memory_of_small_values_only<F: Flavor>() {
+    fn check<F: Flavor, const SIZE: usize>(reused: bool) {
+        let cell = RcuCell::<_, F>::new([0; SIZE]);
+        after_a_burst(&cell, || {
+            let allocations = allocations(|| (0..2000).for_each(|_| cell.store([2; _])));
+            assert_eq!(allocations < 1000, reused, "{allocations} allocations");
+        });
+    }
+    isolated(|| {
+        check::<F, 256>(!cfg!(sanitized));
+        check::<F, 257>(false);
+    });
+}
+
+fn kept_memory_is_freed_when_other_work_takes_its_place<F: Flavor>() {
+    isolated(|| {
+        let cell = RcuCell::<Tracked, F>::new([0; _]);
+        after_a_burst(&cell, || (0..2000).for_each(|_| cell.domain().defer(|| ())));
+        // The rest of the chunk that this thread is filling keeps its memory.
+        wait_until("one chunk's worth is left at most", || TRACKED.load(SeqCst) <= 256);
+    });
+}
+
 fn an_idle_domain_gives_memory_back<F: Flavor>() {
     isolated(|| {
         let cell = RcuCell::<Tracked, F>::new([0; _]);
@@ -136,5 +178,20 @@ fn an_allocator_that_retires_corrupts_nothing<F: Flavor>() {
         domain.barrier();
         let retired = domain.stats().retired;
         assert!(retired > 2256 && RAN.load(SeqCst) as u64 == retired);
+    });
+}
+
+#[test]
+fn a_dropped_domain_frees_all_its_memory() {
+    isolated(|| {
+        // Without background threads, this thread allocates and frees everything.
+        sandbox::refuse_on_this_thread(&[libc::SYS_clone, libc::SYS_clone3], libc::EAGAIN);
+        let bytes_after_a_domain = || {
+            let cell = RcuCell::new_in(0u64, &RcuDomain::new());
+            (0..1000).for_each(|n| cell.store(n));
+            drop(cell);
+            BYTES.get()
+        };
+        assert_eq!(bytes_after_a_domain(), bytes_after_a_domain());
     });
 }

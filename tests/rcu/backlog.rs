@@ -6,12 +6,13 @@ use std::time::{Duration, Instant};
 
 use saferecl::rcu::{Flavor, RcuDomain, RcuHead, RcuObject};
 
-use crate::support::isolated;
+use crate::support::{isolated, wait_until};
 use crate::threads::{ParkedReader, spawn_until_asleep, status, thread_id};
 
 for_flavors!(all:
     slow_deleters_slow_the_writers,
     slow_intrusive_deleters_slow_the_writers,
+    setting_the_mark_does_not_hide_that_the_reclaimer_sleeps,
     a_parked_reader_does_not_stop_writers,
     a_blocked_deleter_does_not_stop_writers,
     retiring_under_a_guard_does_not_deadlock_a_synchronizer,
@@ -66,6 +67,16 @@ fn retire_far_past_the_mark<F: Flavor>(domain: &RcuDomain<F>) {
     domain.set_high_water_mark(MARK as usize);
     (0..50 * MARK).for_each(|_| domain.defer(|| ()));
     assert!(domain.stats().backlog >= 50 * MARK);
+}
+
+fn setting_the_mark_does_not_hide_that_the_reclaimer_sleeps<F: Flavor>() {
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        domain.set_high_water_mark(5000);
+        assert_eq!(domain.high_water_mark(), 5000);
+        domain.defer(|| ());
+        wait_until("the reclaimer runs it", || domain.stats().reclaimed == 1);
+    });
 }
 
 fn a_parked_reader_does_not_stop_writers<F: Flavor>() {

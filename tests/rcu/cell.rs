@@ -20,6 +20,7 @@ for_flavors!(all:
     zero_sized_values_have_an_identity,
     odd_layouts_survive_reuse,
     a_raw_pointer_links_and_unlinks,
+    as_ptr_follows_the_value,
     cells_print_their_value,
 );
 
@@ -197,6 +198,13 @@ fn a_raw_pointer_links_and_unlinks<F: Flavor>() {
     assert_eq!(unsafe { pointer.read(&guard) }, Some(&2));
     assert_eq!(pointer.swap(first), second);
     assert_eq!(location, first);
+}
+
+fn as_ptr_follows_the_value<F: Flavor>() {
+    let mut cell = RcuOptionCell::<_, F>::from(Some(7));
+    // SAFETY: nothing else uses the cell.
+    let seen = unsafe { cell.as_ptr().read() };
+    assert_eq!(cell.get_mut().map(|value| (*value, &raw const *value)), Some((7, seen)));
 }
 
 fn cells_print_their_value<F: Flavor>() {

@@ -16,6 +16,7 @@ for_flavors!(all:
     a_barrier_covers_every_thread,
     a_barrier_waits_for_a_running_deleter,
     one_grace_period_serves_many,
+    an_empty_barrier_needs_no_grace_period,
     the_others_run_when_one_panics,
     may_read_retire_and_synchronize,
     a_chain_of_retirements_needs_no_stack,
@@ -103,6 +104,15 @@ fn one_grace_period_serves_many<F: Flavor>() {
         domain.barrier();
         let stats = domain.stats();
         assert!(stats.reclaimed == 10_000 && (1..=2).contains(&stats.grace_periods), "{stats:?}");
+    });
+}
+
+fn an_empty_barrier_needs_no_grace_period<F: Flavor>() {
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        domain.defer(|| ());
+        (0..3).for_each(|_| domain.barrier());
+        assert_eq!(domain.stats().grace_periods, 1);
     });
 }
 

@@ -6,13 +6,15 @@ use std::thread;
 
 use saferecl::fork::{self, ForkError};
 use saferecl::hazard::{HazardCell, HazardDomain};
-use saferecl::rcu::{Flavor, RcuCell, RcuDomain, Srcu};
+use saferecl::rcu::{Flavor, RcuCell, RcuDomain, RcuHead, RcuObject, Srcu};
 
 use crate::support::{DEADLINE, Drops, assert_panics, in_child, isolated, wait_until};
 use crate::threads::ParkedReader;
 
 for_flavors!(all:
     parent_child_and_grandchild_all_work,
+    a_child_counts_intrusive_retirements_exactly,
+    a_child_reports_stalls,
     other_readers_are_forgotten_or_refused,
     busy_writers_leave_nothing_locked,
     a_deleter_cannot_fork,
@@ -71,6 +73,43 @@ fn parent_child_and_grandchild_all_work<F: Flavor>() {
         for _ in 0..2 {
             fork_with_work_queued(&|| fork_with_work_queued(&|| exercise(domain)));
         }
+    });
+}
+
+fn a_child_counts_intrusive_retirements_exactly<F: Flavor>() {
+    struct Node(RcuHead);
+    // SAFETY: the offset is that of the head.
+    unsafe impl RcuObject for Node {
+        const HEAD_OFFSET: usize = std::mem::offset_of!(Node, 0);
+    }
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        // SAFETY: each node is a box that nothing else can reach.
+        let retire =
+            |_| unsafe { domain.retire_intrusive(Box::into_raw(Box::new(Node(RcuHead::new())))) };
+        (0..5).for_each(retire);
+        wait_until("the reclaimer has run them", || domain.stats().backlog == 0);
+        // Its next round is some way off, so these are likely to be queued at the fork.
+        (0..2).for_each(retire);
+        let count = || {
+            domain.barrier();
+            assert_eq!((domain.stats().retired, domain.stats().reclaimed), (7, 7));
+        };
+        forked(count).unwrap();
+    });
+}
+
+fn a_child_reports_stalls<F: Flavor>() {
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        // The parent's watchdog is looking at the domain at the fork.
+        domain.synchronize();
+        let stall = || {
+            let (reports, _reader) = (crate::stalls::reports(domain), ParkedReader::new(domain));
+            let _grace_period = domain.start_synchronize();
+            assert!(!reports.recv().unwrap().in_deleter);
+        };
+        forked(stall).unwrap();
     });
 }
 
@@ -154,9 +193,8 @@ fn a_child_without_the_handlers_is_told<F: Flavor>() {
             let pid = libc::fork();
             fork::after_in_parent();
             if pid == 0 {
-                assert_panics("without the handlers", || {
-                    pollster::block_on(domain.start_barrier())
-                });
+                let wait = || pollster::block_on(domain.start_barrier());
+                (0..2).for_each(|_| assert_panics("without the handlers", wait));
                 libc::_exit(0);
             }
             libc::waitpid(pid, std::ptr::null_mut(), 0);
@@ -164,7 +202,8 @@ fn a_child_without_the_handlers_is_told<F: Flavor>() {
     };
     let outcome = in_child(|_| (), body);
     outcome.assert_success();
-    assert!(outcome.stderr.contains("saferecl: this process was forked without"), "{outcome:?}");
+    let warnings = outcome.stderr.matches("saferecl: this process was forked without");
+    assert_eq!(warnings.count(), 1, "{outcome:?}");
 }
 
 #[cfg(urcu)]

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::thread;
+use std::time::{Duration, Instant};
 
 use saferecl::rcu::{Flavor, RcuCell, RcuDomain};
 
@@ -15,7 +16,9 @@ for_flavors!(all:
     nothing_is_freed_once_membarrier_fails_later,
     guards_end_in_any_order,
     unscoped_sections_protect_and_nest,
+    unscoped_sections_work_without_membarrier,
     later_readers_do_not_starve_a_writer,
+    the_longest_grace_period_is_no_longer_than_its_wait,
     readers_never_see_a_dropped_value,
     readers_never_see_a_dropped_value_without_membarrier,
 );
@@ -82,19 +85,25 @@ fn guards_end_in_any_order<F: Flavor>() {
     });
 }
 
+fn nest_unscoped<F: Flavor>() {
+    let domain = RcuDomain::<F>::global();
+    // SAFETY: both sections are closed on this thread.
+    unsafe {
+        domain.lock();
+        assert!(domain.try_lock());
+        domain.unlock();
+        let writer = spawn_until_asleep(|| domain.synchronize());
+        domain.unlock();
+        writer.join().unwrap();
+    }
+}
+
 fn unscoped_sections_protect_and_nest<F: Flavor>() {
-    isolated(|| {
-        let domain = RcuDomain::<F>::global();
-        // SAFETY: both sections are closed on this thread.
-        unsafe {
-            domain.lock();
-            assert!(domain.try_lock());
-            domain.unlock();
-            let writer = spawn_until_asleep(|| domain.synchronize());
-            domain.unlock();
-            writer.join().unwrap();
-        }
-    });
+    isolated(nest_unscoped::<F>);
+}
+
+fn unscoped_sections_work_without_membarrier<F: Flavor>() {
+    without_membarrier::<F>(libc::ENOSYS, nest_unscoped::<F>);
 }
 
 fn later_readers_do_not_starve_a_writer<F: Flavor>() {
@@ -145,10 +154,54 @@ fn stress<F: Flavor>() {
     assert_eq!(drops.live(), 0);
 }
 
+fn the_longest_grace_period_is_no_longer_than_its_wait<F: Flavor>() {
+    isolated(|| {
+        let (domain, start) = (RcuDomain::<F>::global(), Instant::now());
+        domain.synchronize();
+        let clock_tick = Duration::from_millis(20);
+        assert!(domain.stats().longest_grace_period <= start.elapsed() + clock_tick);
+    });
+}
+
 fn readers_never_see_a_dropped_value<F: Flavor>() {
     isolated(stress::<F>);
 }
 
 fn readers_never_see_a_dropped_value_without_membarrier<F: Flavor>() {
     without_membarrier::<F>(libc::ENOSYS, stress::<F>);
+}
+
+/// A missing fence almost never shows on x86, so this looks at the path that a section took.
+#[cfg(all(urcu_inline, any(feature = "memb", feature = "bp")))]
+mod only_membarrier_allows_the_unfenced_path {
+    use std::ffi::c_void;
+
+    use super::*;
+
+    fn check<F: Flavor>(record: unsafe extern "C" fn() -> *mut c_void) {
+        let body = || {
+            let domain = RcuDomain::<F>::global();
+            drop(domain.read_lock());
+            let guard = domain.read_lock();
+            assert_eq!(size_of_val(&guard), size_of::<[usize; 2]>());
+            // SAFETY: a guard is two pointers, one of which is the record after an unfenced lock.
+            let unfenced = unsafe { (*(&raw const guard).cast::<[_; 2]>()).contains(&record()) };
+            assert_eq!(unfenced, domain.uses_membarrier());
+        };
+        isolated(body);
+        let refuse = |command: &mut _| sandbox::refuse_membarrier_from_start(command, libc::ENOSYS);
+        in_child(refuse, body).assert_success();
+    }
+
+    #[test]
+    #[cfg(feature = "memb")]
+    fn memb() {
+        check::<saferecl::rcu::Memb>(urcu_sys::urcu_sys_memb_reader);
+    }
+
+    #[test]
+    #[cfg(feature = "bp")]
+    fn bp() {
+        check::<saferecl::rcu::Bp>(urcu_sys::urcu_sys_bp_reader);
+    }
 }

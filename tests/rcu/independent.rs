@@ -171,6 +171,9 @@ fn idle_and_dropped_domains_keep_no_threads() {
         }
         domains[0].start_threads().unwrap();
         wait_until("the kept threads run", || threads() == 2);
+        // Longer than an idle thread lingers. The test cannot fail because it is too short.
+        thread::sleep(Duration::from_millis(400));
+        assert_eq!(threads(), 2);
         drop(domains);
         wait_until("the kept threads exit", || threads() == 0);
     });
@@ -187,4 +190,30 @@ fn dropping_a_domain_under_another_flavors_guard_does_not_wait_for_its_deleters(
         drop(guard);
         is_done.recv().unwrap();
     });
+}
+
+#[test]
+fn an_unscoped_unlock_without_a_lock_panics() {
+    let domain = RcuDomain::new();
+    // SAFETY: an independent domain checks this before it touches anything.
+    assert_panics("without a `lock`", || unsafe { domain.unlock() });
+}
+
+#[test]
+#[cfg(feature = "memb")]
+fn a_threadless_domain_dropped_under_another_flavors_guard_loses_nothing() {
+    isolated(|| {
+        sandbox::refuse_on_this_thread(&[libc::SYS_clone, libc::SYS_clone3], libc::EAGAIN);
+        let (domain, drops, _guard) = (RcuDomain::new(), Drops::new(), saferecl::rcu::read_lock());
+        retire(&domain, &drops);
+        drop(domain);
+        assert_eq!(drops.live(), 0);
+    });
+}
+
+#[test]
+fn it_uses_membarrier_if_the_fences_do() {
+    use saferecl::fence::{Backend, backend};
+
+    assert_eq!(RcuDomain::new().uses_membarrier(), backend() == Backend::Membarrier);
 }

@@ -33,6 +33,8 @@ macro_rules! for_flavors {
 
 mod allocation;
 mod backlog;
+#[cfg(feature = "qsbr")]
+mod by_hand;
 mod cell;
 mod deleters;
 mod fork;

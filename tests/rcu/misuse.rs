@@ -1,16 +1,23 @@
 //! What safe code must not get away with, where types cannot stop it.
 
+use std::pin::pin;
+use std::sync::{Arc, mpsc};
+use std::task::{Context, Wake, Waker};
 use std::{mem, thread};
 
-use saferecl::rcu::{RcuCell, RcuDomain, ThreadError, UrcuFlavor};
+use saferecl::rcu::{Completion, RcuCell, RcuDomain, ThreadError, UrcuFlavor};
 
 use crate::support::{DEADLINE, assert_panics, in_child, isolated};
+use crate::threads::ParkedReader;
 
 for_flavors!(liburcu:
     waiting_under_a_guard_panics,
     a_leaked_reference_aborts_its_thread,
     a_guard_leaked_in_a_destructor_aborts_its_thread,
     a_guard_leaked_by_a_deleter_aborts,
+    a_barrier_does_not_complete_after_a_deleter_leaked_a_guard,
+    a_guard_leaked_by_a_grace_periods_waker_aborts,
+    a_guard_leaked_by_a_barriers_waker_aborts,
     a_thread_has_one_handle,
 );
 
@@ -79,6 +86,49 @@ fn a_guard_leaked_by_a_deleter_aborts<F: UrcuFlavor>() {
         pollster::block_on(domain.start_barrier());
     };
     in_child(|_| (), leak).assert_aborted("a deleter");
+}
+
+fn a_barrier_does_not_complete_after_a_deleter_leaked_a_guard<F: UrcuFlavor>() {
+    let leak = || {
+        let (domain, (sender, barrier)) = (RcuDomain::<F>::global(), mpsc::channel());
+        // From a deleter, so that one round gets both the leak and the barrier.
+        domain.defer(move || {
+            domain.defer(|| mem::forget(domain.read_lock()));
+            sender.send(domain.start_barrier()).unwrap();
+        });
+        pollster::block_on(barrier.recv().unwrap());
+    };
+    in_child(|_| (), leak).assert_aborted("a deleter left");
+}
+
+/// Has the thread that completes `start` leak a guard, and then gives it more work.
+fn leak_in_a_waker<F: UrcuFlavor>(start: fn(&RcuDomain<F>) -> Completion) {
+    struct Leaks<F: UrcuFlavor>(&'static RcuDomain<F>, mpsc::Sender<()>);
+    impl<F: UrcuFlavor> Wake for Leaks<F> {
+        fn wake(self: Arc<Self>) {
+            mem::forget(self.0.read_lock());
+            self.1.send(()).unwrap();
+        }
+    }
+    let (domain, (leaked, has_leaked)) = (RcuDomain::<F>::global(), mpsc::channel());
+    let waker = Waker::from(Arc::new(Leaks(domain, leaked)));
+    let reader = ParkedReader::new(domain);
+    domain.defer(|| ());
+    let mut future = pin!(start(domain));
+    assert!(future.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
+    reader.finish();
+    has_leaked.recv().unwrap();
+    pollster::block_on(start(domain));
+}
+
+fn a_guard_leaked_by_a_grace_periods_waker_aborts<F: UrcuFlavor>() {
+    let leak = || leak_in_a_waker::<F>(RcuDomain::start_synchronize);
+    in_child(|_| (), leak).assert_aborted("a waker left");
+}
+
+fn a_guard_leaked_by_a_barriers_waker_aborts<F: UrcuFlavor>() {
+    let leak = || leak_in_a_waker::<F>(RcuDomain::start_barrier);
+    in_child(|_| (), leak).assert_aborted("a deleter or a waker left");
 }
 
 fn a_thread_has_one_handle<F: UrcuFlavor>() {

@@ -4,7 +4,7 @@ use std::ffi::c_void;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::{mem, ptr};
 
-use saferecl::rcu::{RcuDomain, RcuHead, UrcuFlavor, liburcu};
+use saferecl::rcu::{RcuDomain, RcuHead, ReadGuard, UrcuFlavor, liburcu};
 
 use crate::support::{assert_panics, isolated};
 use crate::threads::spawn_until_asleep;
@@ -12,6 +12,9 @@ use crate::threads::spawn_until_asleep;
 for_flavors!(liburcu:
     a_thread_that_c_created_registers_itself,
     a_thread_registers_again_after_unregistering,
+    only_the_signal_flavor_unblocks_sigusr1,
+    dropping_the_handle_unregisters,
+    a_later_key_destructor_may_end_a_section,
     a_call_rcu_callback_may_read_and_barriers_cover_it,
 );
 
@@ -51,6 +54,50 @@ fn a_thread_registers_again_after_unregistering<F: UrcuFlavor>() {
             check_protection::<F>();
             assert_eq!(domain.stats().registered_threads, 1);
         }
+    });
+}
+
+fn only_the_signal_flavor_unblocks_sigusr1<F: UrcuFlavor>() {
+    // SAFETY: a zeroed set is valid, and each call gets live sets.
+    isolated(|| unsafe {
+        let mut set = mem::zeroed();
+        libc::sigaddset(&mut set, libc::SIGUSR1);
+        libc::pthread_sigmask(libc::SIG_BLOCK, &set, ptr::null_mut());
+        drop(RcuDomain::<F>::global().read_lock());
+        libc::pthread_sigmask(libc::SIG_BLOCK, ptr::null(), &mut set);
+        assert_eq!(libc::sigismember(&set, libc::SIGUSR1) == 0, F::NAME == "signal");
+    });
+}
+
+fn dropping_the_handle_unregisters<F: UrcuFlavor>() {
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        let handle = domain.register_thread().unwrap();
+        assert_eq!(domain.stats().registered_threads, 1);
+        drop(handle);
+        assert_eq!(domain.stats().registered_threads, 0);
+    });
+}
+
+fn a_later_key_destructor_may_end_a_section<F: UrcuFlavor>() {
+    unsafe extern "C" fn destroy<F: UrcuFlavor>(guard: *mut c_void) {
+        // SAFETY: the key's value is such a box.
+        drop(unsafe { Box::from_raw(guard.cast::<ReadGuard<'static, F>>()) });
+    }
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        let run = || {
+            // The guard comes first, so that the crate's key is the older one.
+            let (guard, mut key) = (Box::new(domain.read_lock()), 0);
+            // SAFETY: `key` is writable, and its destructor takes the box.
+            unsafe {
+                assert_eq!(libc::pthread_key_create(&mut key, Some(destroy::<F>)), 0);
+                libc::pthread_setspecific(key, Box::into_raw(guard).cast());
+            }
+        };
+        std::thread::spawn(run).join().unwrap();
+        assert_eq!(domain.stats().registered_threads, 0);
+        domain.synchronize();
     });
 }
 
@@ -102,4 +149,29 @@ fn bp_works_beside_another_copy_of_this_crate() {
         libc::pthread_setspecific(key, record);
     };
     isolated(|| std::thread::spawn(run).join().unwrap());
+}
+
+#[test]
+#[cfg(feature = "bp")]
+fn bp_gets_an_exited_threads_record_back() {
+    let record = || {
+        drop(RcuDomain::<saferecl::rcu::Bp>::global().read_lock());
+        // SAFETY: it only returns an address.
+        unsafe { urcu_sys::urcu_sys_bp_reader() }.addr()
+    };
+    isolated(|| {
+        let [first, second] = [(); 2].map(|()| std::thread::spawn(record).join().unwrap());
+        assert_eq!(first, second);
+    });
+}
+
+#[test]
+#[cfg(feature = "memb")]
+fn a_memb_read_is_protected_after_c_unregistered() {
+    isolated(|| {
+        drop(saferecl::rcu::read_lock());
+        // SAFETY: the thread is registered, and outside sections.
+        unsafe { urcu_sys::urcu_memb_unregister_thread() };
+        check_protection::<saferecl::rcu::Memb>();
+    });
 }

@@ -111,3 +111,19 @@ fn the_default_hook_is_standard_error<F: Flavor>() {
     assert!(outcome.stderr.contains(&format!("{flavor} grace period stalled for")), "{outcome:?}");
     assert_eq!(outcome.stderr.contains(ParkedReader::NAME), readers_are_known::<F>());
 }
+
+#[test]
+fn a_hook_that_panics_when_its_domain_drops_it_is_contained() {
+    struct Bomb(mpsc::Sender<()>);
+    impl Drop for Bomb {
+        fn drop(&mut self) {
+            self.0.send(()).unwrap();
+            std::panic::resume_unwind(Box::new(()));
+        }
+    }
+    let (domain, (dropped, was_dropped)) = (RcuDomain::new(), mpsc::channel());
+    let bomb = Bomb(dropped);
+    domain.set_stall_hook(move |_| _ = std::hint::black_box(&bomb));
+    drop(domain);
+    was_dropped.recv().unwrap();
+}

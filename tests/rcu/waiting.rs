@@ -16,6 +16,7 @@ for_flavors!(all:
     a_grace_period_under_way_does_not_complete_a_later_token,
     a_timeout_gives_up_and_a_later_wait_succeeds,
     a_future_wakes_its_latest_waker,
+    futures_of_one_grace_period_are_all_woken,
     cancelling_frees_nothing_and_keeps_no_waker,
     a_barrier_future_waits_for_deleters_and_a_grace_period_does_not,
     a_panicking_waker_harms_no_other,
@@ -92,6 +93,19 @@ fn a_future_wakes_its_latest_waker<F: Flavor>() {
         reader.finish();
         wait_until("the task is woken", || latest.0.load(SeqCst) == 1);
         assert!(is_ready(&mut future, latest) && stale.0.load(SeqCst) == 0);
+    });
+}
+
+fn futures_of_one_grace_period_are_all_woken<F: Flavor>() {
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        let reader = ParkedReader::new(domain);
+        let wakes = Arc::new(Wakes::default());
+        // At most one grace period starts meanwhile, so at least two of these share theirs.
+        let mut futures = [(); 3].map(|()| domain.start_synchronize());
+        assert!(futures.iter_mut().all(|future| !is_ready(future, wakes.clone())));
+        reader.finish();
+        wait_until("each is woken", || wakes.0.load(SeqCst) == 3);
     });
 }
 
