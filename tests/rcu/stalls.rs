@@ -127,3 +127,20 @@ fn a_hook_that_panics_when_its_domain_drops_it_is_contained() {
     drop(domain);
     was_dropped.recv().unwrap();
 }
+
+#[test]
+fn each_stall_has_its_own_age() {
+    let domain = RcuDomain::new();
+    let (reports, first) = (reports(&domain), ParkedReader::new(&domain));
+    let grace_period = domain.start_synchronize();
+    reports.recv().unwrap();
+    let start = Instant::now();
+    first.finish();
+    pollster::block_on(grace_period);
+
+    let second = ParkedReader::new(&domain);
+    let _grace_period = domain.start_synchronize();
+    let report = reports.iter().find(|r| r.threads.iter().any(|t| t.id() == Some(second.id)));
+    assert!(report.unwrap().age <= start.elapsed());
+    second.finish();
+}
