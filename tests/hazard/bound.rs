@@ -91,3 +91,19 @@ fn the_formula_holds_when_every_thread_retires_and_deleters_are_slow() {
     domain.clean_up();
     assert_eq!(drops.live(), 2);
 }
+#[test]
+fn a_scan_sees_the_hazard_pointers_of_many_threads() {
+    let (domain, drops) = (HazardDomain::new(), Drops::new());
+    let cell = HazardCell::new_in(drops.make(0), &domain);
+    let (loaded, finish) = (Barrier::new(2), Barrier::new(101));
+    let live = thread::scope(|scope| {
+        for i in 1..=100 {
+            scope.spawn(|| (cell.load(), loaded.wait(), finish.wait()).0.get());
+            loaded.wait();
+            cell.store(drops.make(i));
+        }
+        domain.clean_up();
+        (drops.live(), finish.wait()).0
+    });
+    assert_eq!(live, 101);
+}
