@@ -122,6 +122,10 @@ fn heavy_is_also_an_ordinary_fence() {
 
 /// So `light_orders_against_heavy` passes thanks to `membarrier`, and the light fence really is light.
 #[test]
+#[cfg_attr(
+    debug_assertions,
+    ignore = "unoptimized, it can go millions of rounds without reordering"
+)]
 fn light_does_not_order_against_an_ordinary_fence() {
     if fence::backend() == Backend::Membarrier {
         assert_unordered([fence::light, std::sync::atomic::fence]);
