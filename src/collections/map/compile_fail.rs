@@ -70,7 +70,7 @@
 //!
 //! Values are dropped on another thread.
 //!
-//! ```compile_fail,E0277
+//! ```compile_fail,E0599
 //! # use saferecl::{collections::*, rcu::*};
 //! # let (map, guard) = (RcuHashMap::<u8, u8>::new(), read_lock());
 //! RcuHashMap::<u8, std::rc::Rc<u8>>::new();
@@ -84,7 +84,7 @@
 //!
 //! Keys are shared between threads.
 //!
-//! ```compile_fail,E0277
+//! ```compile_fail,E0599
 //! # use saferecl::{collections::*, rcu::*};
 //! # let (map, guard) = (RcuHashMap::<u8, u8>::new(), read_lock());
 //! RcuHashSet::<std::cell::Cell<u8>>::new();
