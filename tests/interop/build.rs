@@ -8,8 +8,8 @@ use std::path::PathBuf;
 const STYLES: [(&str, &str); 2] = [("called", "CALLED"), ("inlined", "_LGPL_SOURCE")];
 
 fn main() {
+    // `c/saferecl.h` is a link to the header, so that the package builds on its own.
     println!("cargo::rerun-if-changed=c");
-    println!("cargo::rerun-if-changed=../../include");
     println!("cargo::rustc-check-cfg=cfg(sanitized)");
     if env::var("CARGO_CFG_SANITIZE").is_ok_and(|names| !names.is_empty()) {
         println!("cargo::rustc-cfg=sanitized");
@@ -19,7 +19,7 @@ fn main() {
         for (style, style_macro) in STYLES {
             let name = format!("{flavor}_{style}");
             compiler(&include)
-                .include("../../include")
+                .include("c")
                 .file("c/program.c")
                 .define("FLAVOR_HEADER", &*format!("<urcu/urcu-{flavor}.h>"))
                 .define("PROGRAM", &*name.to_uppercase())
@@ -27,7 +27,7 @@ fn main() {
                 .compile(&name);
         }
     }
-    compiler(&["../../include".into()])
+    compiler(&["c".into()])
         .file("c/hazard.c")
         .std("c11")
         .flag("-pedantic")
