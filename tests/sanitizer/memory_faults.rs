@@ -51,7 +51,7 @@ fn a_freed_node_that_only_c_touches() {
     use saferecl::rcu::liburcu::{self, Linkage};
 
     assert_eq!(liburcu::linkage(), Linkage::Bundled, "set URCU_SYS_LINK=bundled");
-    assert_reported(&[USE_AFTER_FREE, "rculfhash.c"], || unsafe {
+    assert_reported(&[USE_AFTER_FREE, "in cds_lfht_"], || unsafe {
         let _guard = saferecl::rcu::read_lock();
         let flavor = &raw const urcu_sys::urcu_memb_flavor;
         let table = urcu_sys::cds_lfht_new_flavor(1, 1, 0, 0, flavor, ptr::null_mut());
