@@ -1,6 +1,6 @@
 //! A thread's identity, for diagnostics.
 
-use std::{fmt, panic, thread};
+use std::fmt;
 
 /// The name and id of a thread.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -10,16 +10,9 @@ pub struct ThreadInfo {
 }
 
 impl ThreadInfo {
+    /// Only the id, until `with_os_name`. `std`'s name would be longer, but asking for it panics in
+    /// a thread's C destructors, and nothing tells when a thread is in those.
     pub(crate) fn current() -> Self {
-        // `thread::current` panics in a thread's C destructors, so it is asked only where that can
-        // be caught, and only for a name that the kernel cannot give.
-        let name = (cfg!(panic = "unwind") && !kernel_has_whole_name())
-            .then(|| panic::catch_unwind(|| thread::current().name().map(Box::from)));
-        Self { name: name.and_then(|name| name.ok()?), ..Self::unnamed() }
-    }
-
-    /// Only the id, which costs no allocation.
-    pub(crate) fn unnamed() -> Self {
         #[cfg(target_os = "linux")]
         // SAFETY: `gettid` takes no arguments and cannot fail.
         let id = u32::try_from(unsafe { libc::syscall(libc::SYS_gettid) }).ok();
@@ -37,7 +30,7 @@ impl ThreadInfo {
         self
     }
 
-    /// The thread's name. With `panic = "abort"`, only its first 15 bytes.
+    /// The thread's name as the kernel has it, which is its first 15 bytes. `None` outside Linux.
     pub fn name(&self) -> Option<&str> {
         self.name.as_deref()
     }
@@ -46,18 +39,6 @@ impl ThreadInfo {
     pub fn id(&self) -> Option<u32> {
         self.id
     }
-}
-
-#[cfg(target_os = "linux")]
-fn kernel_has_whole_name() -> bool {
-    let mut name = [0u8; 16];
-    // SAFETY: the call writes at most 16 bytes.
-    unsafe { libc::prctl(libc::PR_GET_NAME, name.as_mut_ptr()) == 0 && name[14] == 0 }
-}
-
-#[cfg(not(target_os = "linux"))]
-fn kernel_has_whole_name() -> bool {
-    false
 }
 
 impl fmt::Display for ThreadInfo {

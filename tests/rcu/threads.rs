@@ -33,7 +33,7 @@ pub struct ParkedReader {
 }
 
 impl ParkedReader {
-    pub const NAME: &str = "a parked reader with a long name";
+    pub const NAME: &str = "parked-reader";
 
     pub fn new<F: Flavor>(domain: &RcuDomain<F>) -> Self {
         let domain = domain.clone();

@@ -67,7 +67,7 @@ impl Engine {
     }
 
     fn run_round(&self, mut state: MutexGuard<'_, State>) {
-        state.runner = Some(ThreadInfo::unnamed());
+        state.runner = Some(ThreadInfo::current());
         drop(state);
         // SAFETY: this thread is the runner.
         unsafe { self.reclaim(|| self.synchronize()) };

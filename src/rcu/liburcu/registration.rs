@@ -183,7 +183,7 @@ pub(super) unsafe extern "C" fn on_exit(library: *mut c_void) {
                 "thread {} ended inside a {} read section, because a guard or a thread handle was \
                  leaked. References that it gave away would dangle, so the process must stop: \
                  drop guards and handles before their thread ends",
-                ThreadInfo::unnamed().with_os_name(),
+                ThreadInfo::current().with_os_name(),
                 library.profile.name,
             ));
         }
