@@ -37,11 +37,11 @@ use std::cell::Cell;
 use std::time::Duration;
 use std::{error, fmt, thread};
 
+use crate::platform::failure::{fatal, lock};
+use crate::platform::fork_gate;
+use crate::platform::sync::{Mutex, MutexGuard};
 use crate::rcu::fork::Paused;
 use crate::rcu::{self, ThreadInfo};
-use crate::util::failure::{fatal, lock};
-use crate::util::fork_gate;
-use crate::util::sync::{Mutex, MutexGuard};
 
 /// What a thread holds from [`before`] to the handler after the fork.
 struct Forking {

@@ -2,14 +2,12 @@
 //! done.
 //!
 //! ```
-//! # #[cfg(feature = "memb")] {
 //! use saferecl::rcu::RcuCell;
 //!
 //! let config: RcuCell<String> = RcuCell::new("port 80".into());
 //! let seen = config.load();
 //! config.store("port 443".into());
 //! assert_eq!(*seen, "port 80"); // Dropped only after its last reader.
-//! # }
 //! ```
 //!
 //! | for | see |
@@ -45,16 +43,18 @@ pub mod fence;
 #[cfg(unix)]
 pub mod fork;
 pub mod hazard;
+mod platform;
 pub mod rcu;
+mod reclaim;
 mod seqlock;
 mod synchronized;
-mod util;
 
+pub use reclaim::*;
 pub use seqlock::SeqLock;
 pub use synchronized::{SynchronizedSet, SynchronizedValue, apply};
 
 /// Runs the manual's code samples.
-#[cfg(all(doctest, feature = "memb", feature = "qsbr"))]
+#[cfg(all(doctest, urcu_memb, urcu_qsbr))]
 mod manual {
     #[doc = include_str!("../README.md")]
     mod readme {}

@@ -20,8 +20,6 @@
 //! The portable path reads each byte as an integer. Code that must be right on both paths copies
 //! only initialized bytes, and passes a pointer as the result of `expose_provenance`.
 
-#[cfg(doctest)]
-mod compile_fail;
 mod container;
 mod shared;
 

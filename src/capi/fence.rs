@@ -4,7 +4,7 @@ use std::ffi::c_int;
 use std::sync::atomic::Ordering;
 
 use crate::fence;
-use crate::util::failure::fatal;
+use crate::platform::failure::fatal;
 
 /// Reads C's `memory_order`, whose values GCC, Clang and MSVC agree on.
 fn ordering(order: c_int) -> Ordering {

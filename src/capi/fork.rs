@@ -1,7 +1,7 @@
 //! The `fork` handlers for C.
 
 use crate::fork;
-use crate::util::failure::warn;
+use crate::platform::failure::warn;
 
 /// Prepares for a `fork` without `exec`, on Unix. It and the two handlers below call liburcu's for
 /// every flavor that saferecl was built with, so the program must not call those too.

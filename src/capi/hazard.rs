@@ -5,7 +5,7 @@ use std::ptr;
 use std::sync::atomic::AtomicPtr;
 
 use crate::hazard::{HazardDomain, HazardPointer};
-use crate::util::failure::{contain, fatal};
+use crate::platform::failure::{contain, fatal};
 
 /// Protects one object at a time. Any thread may use it, one thread at a time.
 #[allow(non_camel_case_types, reason = "this is its name in C")]

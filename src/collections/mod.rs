@@ -17,6 +17,7 @@
 //! [counted](crate::rcu::Stats).
 
 mod backoff;
+mod btree;
 mod exit;
 mod list;
 #[cfg(urcu)]
@@ -28,6 +29,7 @@ mod set;
 mod stack;
 mod teardown;
 
+pub use btree::*;
 pub use list::{RcuList, RcuListCursor, RcuListIntoIter, RcuListIter};
 #[cfg(urcu)]
 pub use map::{OccupiedError, RcuHashMap, RcuHashMapIter, RcuHashMapKeys, RcuHashMapValues};

@@ -4,14 +4,14 @@
 //! destructor, and values need not be `'static`. There is one for each class of size, because a
 //! threshold counts objects and what must stay small is bytes.
 
+use crate::platform::sync::atomic::AtomicPtr;
 use std::cell::{Cell, UnsafeCell};
 use std::mem::ManuallyDrop;
-use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Acquire;
 
 use super::exit;
 use crate::hazard::{HazardDomain, HazardPointer};
-use crate::util::sync::Once;
+use crate::platform::sync::Once;
 
 type Pointer = HazardPointer<&'static HazardDomain>;
 

@@ -3,7 +3,7 @@
 use std::panic::{self, AssertUnwindSafe};
 use std::thread;
 
-use crate::util::failure::contain;
+use crate::platform::failure::contain;
 
 /// Drops all that `next` yields, however many destructors panic. The first panic then goes on,
 /// unless the thread is already unwinding and that would abort the process.

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::{self, Acquire, Release};
 
-use crate::util::tsan;
+use crate::platform::tsan;
 
 /// The keys that light and heavy fences release to.
 static LIGHT: u8 = 0;

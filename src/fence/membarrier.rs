@@ -3,13 +3,13 @@
 //! Nothing here locks or allocates short of aborting, so the fences work in signal handlers, in
 //! allocators and after `fork`, which inherits the registration.
 
+use crate::platform::sync::atomic::{AtomicU8, Ordering, compiler_fence, fence};
 use std::io;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicU8, Ordering, compiler_fence, fence};
 
 use crossbeam_utils::CachePadded;
 
-use crate::util::failure::fatal;
+use crate::platform::failure::fatal;
 
 // From <linux/membarrier.h>.
 const PRIVATE_EXPEDITED: libc::c_int = 1 << 3;

@@ -25,7 +25,7 @@
 //!
 //! ```
 //! use saferecl::fence;
-//! use std::sync::atomic::{AtomicBool, Ordering::{Relaxed, SeqCst}};
+//! use crate::platform::sync::atomic::{AtomicBool, Ordering::{Relaxed, SeqCst}};
 //!
 //! let (busy, closing) = (AtomicBool::new(false), AtomicBool::new(false));
 //! std::thread::scope(|scope| {
@@ -45,8 +45,8 @@ mod edges;
 #[cfg(target_os = "linux")]
 mod membarrier;
 
+use crate::platform::sync::atomic::{Ordering, compiler_fence, fence};
 use std::fmt;
-use std::sync::atomic::{Ordering, compiler_fence, fence};
 
 /// How the fences are implemented. A process chooses once and keeps its choice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

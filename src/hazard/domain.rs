@@ -90,7 +90,7 @@ impl HazardDomain {
     ///
     /// ```
     /// use saferecl::hazard::HazardDomain;
-    /// use std::sync::atomic::{AtomicPtr, Ordering::AcqRel};
+    /// use crate::platform::sync::atomic::{AtomicPtr, Ordering::AcqRel};
     ///
     /// let source = AtomicPtr::new(Box::into_raw(Box::new(1)));
     /// let old = source.swap(std::ptr::null_mut(), AcqRel);

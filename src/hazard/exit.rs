@@ -1,6 +1,6 @@
 //! Giving back a thread's slots and blocks when it exits.
 
-crate::util::keep::give_back_at_exit!({
+crate::platform::keep::give_back_at_exit!({
     super::cache::empty();
     super::boxed::stop_keeping();
 });

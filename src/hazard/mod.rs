@@ -30,8 +30,6 @@
 mod boxed;
 mod cache;
 mod cell;
-#[cfg(doctest)]
-mod compile_fail;
 mod domain;
 mod exit;
 mod guard;

@@ -1,8 +1,8 @@
 //! The nullable cell, on which the other is built.
 
+use crate::platform::sync::atomic::AtomicPtr;
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
-use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::{fmt, mem};
 

@@ -1,8 +1,8 @@
 //! An owned hazard pointer.
 
+use crate::platform::sync::atomic::AtomicPtr;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::{self, NonNull};
-use std::sync::atomic::AtomicPtr;
 use std::{array, fmt, mem};
 
 use super::handle::{self, out_of_memory};
@@ -23,7 +23,7 @@ use crate::fence::Light;
 ///
 /// ```
 /// use saferecl::hazard::{HazardDomain, HazardPointer};
-/// use std::sync::atomic::{AtomicPtr, Ordering::AcqRel};
+/// use crate::platform::sync::atomic::{AtomicPtr, Ordering::AcqRel};
 ///
 /// let source = AtomicPtr::new(Box::into_raw(Box::new(7)));
 /// let mut pointer = HazardPointer::new();

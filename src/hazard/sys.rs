@@ -1,13 +1,13 @@
 //! Everything that [`raw`](super::raw) takes from outside. The loom models supply their own.
 
-pub(super) use std::sync::atomic::{AtomicBool, AtomicIsize, AtomicPtr, AtomicUsize};
+pub(super) use crate::platform::sync::atomic::{AtomicBool, AtomicIsize, AtomicPtr, AtomicUsize};
 pub(super) use std::thread_local;
 
 pub(super) use crate::fence;
-pub(super) use crate::util::failure::{contain, fatal, lock};
-pub(super) use crate::util::fork_gate::Activity;
-pub(super) use crate::util::per_thread::PerThread;
-pub(super) use crate::util::sync::{Condvar, Mutex, MutexGuard};
+pub(super) use crate::platform::failure::{contain, fatal, lock};
+pub(super) use crate::platform::fork_gate::Activity;
+pub(super) use crate::platform::per_thread::PerThread;
+pub(super) use crate::platform::sync::{Condvar, Mutex, MutexGuard};
 
 /// Retirements between scans, unless there are more hazard pointers or the user chose a number.
 pub(super) const DEFAULT_THRESHOLD: usize = if cfg!(sanitized) { 16 } else { 2000 };

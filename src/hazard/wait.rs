@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use std::{fs, hint, thread};
 
 use super::HazardDomain;
-use crate::util::failure::warn;
-use crate::util::thread_info::ThreadInfo;
+use crate::platform::failure::warn;
+use crate::platform::thread_info::ThreadInfo;
 
 /// How long a protection may last before the waiter gives up on it or reports it.
 const PATIENCE: Duration = Duration::from_secs(2);

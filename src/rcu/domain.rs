@@ -4,7 +4,7 @@ use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use super::engine::Engine;
-use super::flavor::RawDomain;
+use super::flavors::RawDomain;
 use super::{Flavor, ReadGuard};
 
 /// A set of readers, and the grace periods that wait for them.
@@ -14,7 +14,6 @@ use super::{Flavor, ReadGuard};
 /// domain, and equal to it.
 ///
 /// ```
-/// # #[cfg(feature = "memb")] {
 /// use saferecl::rcu::{Memb, RcuCell, RcuDomain};
 ///
 /// let domain = RcuDomain::<Memb>::global();
@@ -27,14 +26,10 @@ use super::{Flavor, ReadGuard};
 /// drop(guard);
 ///
 /// domain.barrier(); // Now it has been dropped.
-/// # }
 /// ```
 #[doc(alias = "rcu_domain")]
 #[derive(Clone)]
-pub struct RcuDomain<
-    #[cfg(feature = "memb")] F: Flavor = super::Memb,
-    #[cfg(not(feature = "memb"))] F: Flavor,
-> {
+pub struct RcuDomain<F: Flavor = super::Memb> {
     pub(super) raw: F::Raw,
 }
 

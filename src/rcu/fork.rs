@@ -2,7 +2,7 @@
 
 use super::engine::FrozenEngines;
 #[cfg(urcu)]
-pub(crate) use super::liburcu::fork::Paused;
+pub(crate) use super::flavors::liburcu::fork::Paused;
 use super::{Dynamic, RcuDomain};
 
 /// Without liburcu there is nothing to pause.

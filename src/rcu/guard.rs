@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::flavor::{RawDomain, Token};
+use super::flavors::{RawDomain, Token};
 use super::{Flavor, RcuDomain, Srcu};
 
 /// An open read section: nothing that was reachable during it is reclaimed until it is dropped.
@@ -16,11 +16,7 @@ use super::{Flavor, RcuDomain, Srcu};
 /// other threads would lose their protection.
 #[doc(alias = "rcu_reader", alias = "rcu_guard")]
 #[must_use = "the read section ends when the guard is dropped"]
-pub struct ReadGuard<
-    'a,
-    #[cfg(feature = "memb")] F: Flavor = super::Memb,
-    #[cfg(not(feature = "memb"))] F: Flavor,
-> {
+pub struct ReadGuard<'a, F: Flavor = super::Memb> {
     domain: &'a RcuDomain<F>,
     /// Invariant: open on `domain`, and closed by `drop` alone. Its raw pointer keeps the guard on
     /// the thread that opened it.

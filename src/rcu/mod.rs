@@ -6,7 +6,6 @@
 //! [`RcuPtr`] is the raw form for linked structures.
 //!
 //! ```
-//! # #[cfg(feature = "memb")] {
 //! use saferecl::rcu::{self, RcuCell};
 //!
 //! let greeting = RcuCell::new(String::from("hello"));
@@ -18,7 +17,6 @@
 //! drop(guard);
 //!
 //! assert_eq!(*greeting.load(), "goodbye");
-//! # }
 //! ```
 //!
 //! # Flavors
@@ -42,41 +40,36 @@ mod boxed;
 #[cfg(urcu)]
 pub mod c;
 mod cell;
-#[cfg(doctest)]
-mod compile_fail;
-#[cfg(feature = "memb")]
 mod default;
 mod domain;
-mod dynamic;
 mod engine;
-mod flavor;
+mod flavors;
 #[cfg(unix)]
 pub(crate) mod fork;
 mod guard;
 mod head;
-#[cfg(urcu)]
-pub mod liburcu;
 mod monitor;
+pub mod pointer;
 mod ptr;
 mod retire;
-mod srcu;
 mod thread;
 mod wait;
 
 pub use cell::{RcuCell, RcuOptionCell, RcuRef};
-#[cfg(feature = "memb")]
 pub use default::{barrier, default_domain, defer, read_lock, retire, synchronize};
 pub use domain::RcuDomain;
-pub use dynamic::{Dynamic, UnknownFlavor};
-pub use flavor::Flavor;
+pub use flavors::Flavor;
+pub use flavors::dynamic::{Dynamic, UnknownFlavor};
+#[cfg(urcu)]
+pub use flavors::liburcu;
+#[cfg(urcu)]
+pub use flavors::liburcu::flavors::*;
+pub use flavors::native::Srcu;
 pub use guard::ReadGuard;
 pub use head::{RcuHead, RcuObject};
-#[cfg(urcu)]
-pub use liburcu::flavors::*;
 pub use monitor::{StallReport, Stats};
 pub use ptr::RcuPtr;
-pub use srcu::Srcu;
 pub use thread::{RcuThread, ThreadError};
 pub use wait::Completion;
 
-pub use crate::util::thread_info::ThreadInfo;
+pub use crate::platform::thread_info::ThreadInfo;

@@ -4,7 +4,7 @@ use std::time::Duration;
 use std::{fmt, io};
 
 use super::{Flavor, RcuDomain, ThreadInfo};
-use crate::util::tsan;
+use crate::platform::tsan;
 
 /// Running in a service.
 impl<F: Flavor> RcuDomain<F> {

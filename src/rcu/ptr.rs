@@ -1,7 +1,7 @@
 //! The raw pointer that readers follow.
 
+use crate::platform::sync::atomic::AtomicPtr;
 use std::marker::PhantomData;
-use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 use std::{fmt, ptr};
 
@@ -28,11 +28,7 @@ use super::{Flavor, ReadGuard};
 /// assert_eq!(value, Some(&7));
 /// ```
 #[repr(transparent)]
-pub struct RcuPtr<
-    T,
-    #[cfg(feature = "memb")] F: Flavor = super::Memb,
-    #[cfg(not(feature = "memb"))] F: Flavor,
-> {
+pub struct RcuPtr<T, F: Flavor = super::Memb> {
     /// Every write releases and every read acquires, so a reader sees an object as it was published.
     pub(super) pointer: AtomicPtr<T>,
     flavor: PhantomData<F>,

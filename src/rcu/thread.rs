@@ -2,7 +2,7 @@
 
 use std::{error, fmt};
 
-use super::flavor::{RawDomain, Token};
+use super::flavors::{RawDomain, Token};
 use super::{Flavor, RcuDomain, ReadGuard};
 
 /// Thread management. Flavors that need no registration or no quiescent states accept these calls
@@ -42,7 +42,7 @@ impl<F: Flavor> RcuDomain<F> {
     /// it blocks, and when `block_on` of a current-thread runtime returns.
     ///
     /// ```
-    /// # #[cfg(feature = "qsbr")] {
+    /// # #[cfg(urcu_qsbr)] {
     /// use saferecl::rcu::{Qsbr, RcuDomain};
     ///
     /// let domain = RcuDomain::<Qsbr>::global();
@@ -81,7 +81,7 @@ impl<F: Flavor> RcuDomain<F> {
 /// out of the first read.
 ///
 /// ```
-/// # #[cfg(feature = "qsbr")] {
+/// # #[cfg(urcu_qsbr)] {
 /// use saferecl::rcu::{Qsbr, RcuCell, RcuDomain};
 ///
 /// let limit = RcuCell::<u32, Qsbr>::new(10);

@@ -1,7 +1,5 @@
 //! A sequence lock on top of the bytewise copies.
 
-#[cfg(doctest)]
-mod compile_fail;
 mod protocol;
 mod sync;
 #[cfg(test)]

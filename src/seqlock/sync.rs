@@ -1,8 +1,8 @@
 //! What `protocol` takes from its platform. The loom model substitutes its own.
 
 #[cfg(target_has_atomic = "64")]
-pub(super) use std::sync::atomic::AtomicU64;
-pub(super) use std::sync::atomic::AtomicUsize;
+pub(super) use crate::platform::sync::atomic::AtomicU64;
+pub(super) use crate::platform::sync::atomic::AtomicUsize;
 use std::time::Duration;
 use std::{hint, thread};
 
@@ -31,7 +31,7 @@ mod emulated {
     use std::sync::Mutex;
     use std::sync::atomic::Ordering;
 
-    use crate::util::failure::lock;
+    use crate::platform::failure::lock;
 
     pub(crate) struct AtomicU64(Mutex<u64>);
 

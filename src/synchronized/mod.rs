@@ -1,7 +1,5 @@
 //! Values that are reached only under their lock: ISO/IEC TS 9922, clause 5.
 
-#[cfg(doctest)]
-mod compile_fail;
 pub(crate) mod lock;
 mod set;
 mod sync;

@@ -1,6 +1,6 @@
 //! What `lock` takes from its platform. The loom model substitutes its own.
 
-pub(super) use std::sync::atomic::AtomicUsize;
+pub(super) use crate::platform::sync::atomic::AtomicUsize;
 pub(super) use std::sync::{Condvar, Mutex};
 
 /// How many times a waiter looks at a lock before it sleeps. Together they take about as long as

@@ -35,7 +35,7 @@ mod dropping;
 mod linearizable;
 mod model;
 mod resizing;
-#[cfg(feature = "memb")]
+#[cfg(urcu_memb)]
 mod traits;
 mod user_code;
 

@@ -1,6 +1,6 @@
-//! The reader protocol of independent domains: `src/rcu/srcu/counters.rs`, compiled unchanged.
+//! The reader protocol of independent domains: `src/rcu/flavors/native/counters.rs`, compiled unchanged.
 
-#[path = "../../src/rcu/srcu/counters.rs"]
+#[path = "../../src/rcu/flavors/native/counters.rs"]
 mod counters;
 
 mod sync {
@@ -137,7 +137,8 @@ fn nothing_is_freed_under_a_reader_and_every_ordering_is_needed() {
         }
         a_closing_does_not_make_up_for_another_section();
     });
-    let code = include_str!("../../src/rcu/srcu/counters.rs").lines().map(str::trim_start);
+    let code =
+        include_str!("../../src/rcu/flavors/native/counters.rs").lines().map(str::trim_start);
     let orders = |line: &&str| ["Acquire)", "Release)", "SeqCst)"].iter().any(|o| line.contains(o));
     assert_eq!(tried.len(), code.filter(|line| !line.starts_with("//")).filter(orders).count());
 }

@@ -172,7 +172,7 @@ fn readers_never_see_a_dropped_value_without_membarrier<F: Flavor>() {
 }
 
 /// A missing fence almost never shows on x86, so this looks at the path that a section took.
-#[cfg(all(urcu_inline, any(feature = "memb", feature = "bp")))]
+#[cfg(all(urcu_inline, any(urcu_memb, urcu_bp)))]
 mod only_membarrier_allows_the_unfenced_path {
     use std::ffi::c_void;
 
@@ -194,13 +194,13 @@ mod only_membarrier_allows_the_unfenced_path {
     }
 
     #[test]
-    #[cfg(feature = "memb")]
+    #[cfg(urcu_memb)]
     fn memb() {
         check::<saferecl::rcu::Memb>(urcu_sys::urcu_sys_memb_reader);
     }
 
     #[test]
-    #[cfg(feature = "bp")]
+    #[cfg(urcu_bp)]
     fn bp() {
         check::<saferecl::rcu::Bp>(urcu_sys::urcu_sys_bp_reader);
     }

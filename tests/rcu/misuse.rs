@@ -146,7 +146,7 @@ fn a_thread_has_one_handle<F: UrcuFlavor>() {
 }
 
 /// Starts the count near its limit, as if that many guards had been leaked.
-#[cfg(all(urcu_inline, any(feature = "memb", feature = "bp", feature = "mb")))]
+#[cfg(all(urcu_inline, any(urcu_memb, urcu_bp, urcu_mb)))]
 mod nesting {
     use std::ffi::c_void;
 
@@ -165,19 +165,19 @@ mod nesting {
     }
 
     #[test]
-    #[cfg(feature = "memb")]
+    #[cfg(urcu_memb)]
     fn memb() {
         isolated(|| overflow_panics::<saferecl::rcu::Memb>(urcu_sys::urcu_sys_memb_reader));
     }
 
     #[test]
-    #[cfg(feature = "bp")]
+    #[cfg(urcu_bp)]
     fn bp() {
         isolated(|| overflow_panics::<saferecl::rcu::Bp>(urcu_sys::urcu_sys_bp_reader));
     }
 
     #[test]
-    #[cfg(feature = "mb")]
+    #[cfg(urcu_mb)]
     fn mb() {
         isolated(|| overflow_panics::<saferecl::rcu::Mb>(urcu_sys::urcu_sys_mb_reader));
     }

@@ -136,7 +136,7 @@ fn the_linked_library_is_the_one_asked_for() {
 
 /// Plays the other copy by withholding bp's key as it would.
 #[test]
-#[cfg(feature = "bp")]
+#[cfg(urcu_bp)]
 fn bp_works_beside_another_copy_of_this_crate() {
     // SAFETY: the key's value is put back before the thread exits.
     let run = || unsafe {
@@ -152,7 +152,7 @@ fn bp_works_beside_another_copy_of_this_crate() {
 }
 
 #[test]
-#[cfg(feature = "bp")]
+#[cfg(urcu_bp)]
 fn bp_gets_an_exited_threads_record_back() {
     let record = || {
         drop(RcuDomain::<saferecl::rcu::Bp>::global().read_lock());
@@ -166,7 +166,7 @@ fn bp_gets_an_exited_threads_record_back() {
 }
 
 #[test]
-#[cfg(feature = "memb")]
+#[cfg(urcu_memb)]
 fn a_memb_read_is_protected_after_c_unregistered() {
     isolated(|| {
         drop(saferecl::rcu::read_lock());

@@ -51,7 +51,7 @@ fn an_unknown_name_lists_the_known() {
 }
 
 #[test]
-#[cfg(feature = "memb")]
+#[cfg(urcu_memb)]
 fn the_free_functions_use_the_memb_domain() {
     use saferecl::rcu::{self, Memb};
 

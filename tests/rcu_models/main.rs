@@ -19,7 +19,7 @@ mod rcu;
 
 use self::asymmetric as fence;
 
-mod util {
+mod platform {
     pub mod failure {
         pub fn contain(user_code: impl FnOnce()) -> bool {
             user_code();

@@ -5,43 +5,9 @@
 //! misreads. So does the harness, which is why each program runs in a child.
 #![cfg(all(sanitized, target_os = "linux"))]
 
+#[macro_use]
 #[path = "../support/mod.rs"]
 mod support;
-
-/// Makes a test of each generic function for each flavor.
-#[cfg(tsan)]
-macro_rules! for_flavors {
-    (all: $($test:ident),* $(,)?) => {
-        mod any {
-            for_flavors!(@liburcu $($test)*);
-            for_flavors!(@one srcu, Srcu, all(), $($test)*);
-            for_flavors!(@one dynamic, Dynamic, all(), $($test)*);
-        }
-    };
-    (liburcu: $($test:ident),* $(,)?) => {
-        mod liburcu {
-            for_flavors!(@liburcu $($test)*);
-        }
-    };
-    (@liburcu $($test:ident)*) => {
-        for_flavors!(@one qsbr, Qsbr, feature = "qsbr", $($test)*);
-        for_flavors!(@one memb, Memb, feature = "memb", $($test)*);
-        for_flavors!(@one bp, Bp, feature = "bp", $($test)*);
-        for_flavors!(@one mb, Mb, feature = "mb", $($test)*);
-        for_flavors!(@one signal, Signal, feature = "signal", $($test)*);
-    };
-    (@one $module:ident, $flavor:ident, $enabled:meta, $($test:ident)*) => {
-        #[cfg($enabled)]
-        mod $module {
-            $(
-                #[test]
-                fn $test() {
-                    super::super::$test::<saferecl::rcu::$flavor>();
-                }
-            )*
-        }
-    };
-}
 
 #[cfg(asan)]
 mod memory_faults;

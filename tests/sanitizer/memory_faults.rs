@@ -45,7 +45,7 @@ fn a_value_that_outlives_its_hazard_pointer() {
     });
 }
 
-#[cfg(feature = "memb")]
+#[cfg(urcu_memb)]
 #[test]
 fn a_freed_node_that_only_c_touches() {
     use saferecl::rcu::liburcu::{self, Linkage};

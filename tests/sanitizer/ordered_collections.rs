@@ -10,7 +10,11 @@ use saferecl::rcu::{Flavor, RcuDomain};
 use crate::threads::{Value, assert_clean, crowd, leak};
 
 for_flavors!(all: list);
-for_flavors!(liburcu: map_that_grows_and_shrinks, a_missing_key_follows_its_removal, c_table);
+mod liburcu {
+    use super::*;
+
+    for_flavors!(liburcu: map_that_grows_and_shrinks, a_missing_key_follows_its_removal, c_table);
+}
 
 fn list<F: Flavor>() {
     assert_clean(|| {

@@ -19,7 +19,11 @@ for_flavors!(all:
     cells_under_contention,
     a_writer_outlasts_a_sleeping_thread,
 );
-for_flavors!(liburcu: call_rcu_follows_a_reader_and_its_caller, call_rcu_under_contention);
+mod liburcu {
+    use super::*;
+
+    for_flavors!(liburcu: call_rcu_follows_a_reader_and_its_caller, call_rcu_under_contention);
+}
 
 /// A thread reads in a section, and `write` then changes what it read.
 fn after_a_reader<F: Flavor>(write: impl FnOnce(&'static Plain)) {

@@ -3,6 +3,8 @@
 
 mod child;
 mod drops;
+#[macro_use]
+mod flavors;
 #[cfg(target_os = "linux")]
 pub mod sandbox;
 

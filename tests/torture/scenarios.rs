@@ -35,15 +35,15 @@ fn pointers<F: Flavor>(run: &Run, domain: &RcuDomain<F>) {
 
 pub fn all() -> Vec<Scenario> {
     let mut all = Vec::new();
-    #[cfg(feature = "memb")]
+    #[cfg(urcu_memb)]
     all.extend(liburcu::<saferecl::rcu::Memb>());
-    #[cfg(feature = "qsbr")]
+    #[cfg(urcu_qsbr)]
     all.extend(liburcu::<saferecl::rcu::Qsbr>());
-    #[cfg(feature = "bp")]
+    #[cfg(urcu_bp)]
     all.extend(liburcu::<saferecl::rcu::Bp>());
-    #[cfg(feature = "mb")]
+    #[cfg(urcu_mb)]
     all.extend(liburcu::<saferecl::rcu::Mb>());
-    #[cfg(feature = "signal")]
+    #[cfg(urcu_signal)]
     all.extend(liburcu::<saferecl::rcu::Signal>());
     all.extend(Dynamic::names().map(|name| {
         scenario("dynamic", name, move |run| pointers::<Dynamic>(run, &name.parse().unwrap()))

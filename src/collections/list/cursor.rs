@@ -31,12 +31,7 @@ use crate::synchronized::lock::Held;
 /// assert!(list.into_iter().eq([1, 20, 25, 3]));
 /// ```
 #[must_use = "other writers are kept out only until the cursor is dropped"]
-pub struct RcuListCursor<
-    'a,
-    T: Send + Sync + 'static,
-    #[cfg(feature = "memb")] F: Flavor = crate::rcu::Memb,
-    #[cfg(not(feature = "memb"))] F: Flavor,
-> {
+pub struct RcuListCursor<'a, T: Send + Sync + 'static, F: Flavor = crate::rcu::Memb> {
     /// Invariant: the gap, or a node that is linked in the list. The raw pointer also keeps the
     /// cursor on the thread that the lock knows as its holder.
     current: Place<T>,

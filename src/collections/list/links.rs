@@ -1,9 +1,9 @@
 //! The nodes of a list, and the edits that keep them safe to read.
 
+use crate::platform::sync::atomic::{AtomicPtr, AtomicUsize};
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicPtr, AtomicUsize};
 
 use crate::collections::teardown;
 use crate::rcu::{Flavor, RcuDomain};

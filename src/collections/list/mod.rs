@@ -1,7 +1,5 @@
 //! The list.
 
-#[cfg(doctest)]
-mod compile_fail;
 mod cursor;
 mod iter;
 mod links;
@@ -18,7 +16,6 @@ use crate::synchronized::lock::{Held, Lock};
 /// A linked list that readers iterate without waiting, while writers edit it in place.
 ///
 /// ```
-/// # #[cfg(feature = "memb")] {
 /// use saferecl::collections::RcuList;
 ///
 /// let rules: RcuList<&str> = ["allow lan", "deny all"].into_iter().collect();
@@ -32,7 +29,6 @@ use crate::synchronized::lock::{Held, Lock};
 ///
 /// assert_eq!(reader.next(), Some(&"deny all")); // It goes on from the removed value.
 /// assert!(rules.iter(&guard).eq(&["allow vpn", "deny all"]));
-/// # }
 /// ```
 ///
 /// # Writers
@@ -54,11 +50,7 @@ use crate::synchronized::lock::{Held, Lock};
 /// that wait: there it works, unless a reader or a deleter that it waits for is waiting to edit the
 /// list.
 #[doc(alias = "rculist", alias = "cds_list_head")]
-pub struct RcuList<
-    T,
-    #[cfg(feature = "memb")] F: Flavor = crate::rcu::Memb,
-    #[cfg(not(feature = "memb"))] F: Flavor,
-> {
+pub struct RcuList<T, F: Flavor = crate::rcu::Memb> {
     /// Invariant: through `&self`, it is edited only under `writers`, and a node that is unlinked
     /// lives on for a grace period of `domain`. Its atomic pointers make the list invariant in `T`.
     links: Links<T>,

@@ -1,7 +1,5 @@
 //! The hash map.
 
-#[cfg(all(doctest, feature = "memb", feature = "qsbr"))]
-mod compile_fail;
 mod entries;
 mod iter;
 mod occupied;
@@ -25,7 +23,6 @@ use crate::rcu::{RcuDomain, ReadGuard, UrcuFlavor};
 /// readers are gone. Each operation on one key is atomic.
 ///
 /// ```
-/// # #[cfg(feature = "memb")] {
 /// use saferecl::collections::RcuHashMap;
 /// use saferecl::rcu;
 ///
@@ -37,7 +34,6 @@ use crate::rcu::{RcuDomain, ReadGuard, UrcuFlavor};
 /// ports.remove("http", &guard);
 /// assert_eq!(port, Some(&80));
 /// assert!(ports.is_empty());
-/// # }
 /// ```
 ///
 /// The default hasher is std's, which resists hash flooding. `Hash`, `Eq` and closures run with no
@@ -54,13 +50,7 @@ use crate::rcu::{RcuDomain, ReadGuard, UrcuFlavor};
 /// [Dropping](super#dropping) the map drops the entries that are still in it, at once and without
 /// waiting for any thread.
 #[doc(alias = "cds_lfht", alias = "rculfhash")]
-pub struct RcuHashMap<
-    K,
-    V,
-    #[cfg(feature = "memb")] F: UrcuFlavor = crate::rcu::Memb,
-    #[cfg(not(feature = "memb"))] F: UrcuFlavor,
-    S = RandomState,
-> {
+pub struct RcuHashMap<K, V, F: UrcuFlavor = crate::rcu::Memb, S = RandomState> {
     entries: Entries<K, V, F>,
     hasher: S,
 }
@@ -278,13 +268,11 @@ where
     /// Like [`update`](Self::update), but also gives a value to a key that has none.
     ///
     /// ```
-    /// # #[cfg(feature = "memb")] {
     /// let visits = saferecl::collections::RcuHashMap::new();
     /// let guard = saferecl::rcu::read_lock();
     /// let one_more = |count: Option<&u32>| count.map_or(1, |count| count + 1);
     /// assert_eq!(visits.upsert("/", one_more, &guard), &1);
     /// assert_eq!(visits.upsert("/", one_more, &guard), &2);
-    /// # }
     /// ```
     #[doc(alias = "update_or_insert", alias = "compute")]
     pub fn upsert<'a>(

@@ -1,8 +1,6 @@
 //! The queue.
 
 mod chain;
-#[cfg(doctest)]
-mod compile_fail;
 mod segment;
 mod sys;
 

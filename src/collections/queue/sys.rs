@@ -1,7 +1,7 @@
 //! Everything that `chain` and `segment` take from outside. The loom model supplies its own.
 
+pub(super) use crate::platform::sync::atomic::{AtomicPtr, AtomicU8, AtomicUsize};
 use std::mem::MaybeUninit;
-pub(super) use std::sync::atomic::{AtomicPtr, AtomicU8, AtomicUsize};
 
 pub(super) use crate::collections::backoff::Backoff;
 pub(super) use crate::collections::reclaim::{Class, Role};

@@ -17,21 +17,14 @@ use crate::rcu::{RcuDomain, ReadGuard, UrcuFlavor};
 /// It is an [`RcuHashMap`] without values, and resizes and drops as that does.
 ///
 /// ```
-/// # #[cfg(feature = "memb")] {
 /// use saferecl::collections::RcuHashSet;
 ///
 /// let blocked = RcuHashSet::new();
 /// let guard = saferecl::rcu::read_lock();
 /// assert!(blocked.insert(String::from("spam.example"), &guard));
 /// assert!(blocked.contains("spam.example", &guard));
-/// # }
 /// ```
-pub struct RcuHashSet<
-    T,
-    #[cfg(feature = "memb")] F: UrcuFlavor = crate::rcu::Memb,
-    #[cfg(not(feature = "memb"))] F: UrcuFlavor,
-    S = RandomState,
-> {
+pub struct RcuHashSet<T, F: UrcuFlavor = crate::rcu::Memb, S = RandomState> {
     map: RcuHashMap<T, (), F, S>,
 }
 

@@ -1,15 +1,13 @@
 //! The stack.
 
-#[cfg(doctest)]
-mod compile_fail;
 pub(super) mod spares;
 
+use crate::platform::sync::atomic::AtomicPtr;
 use std::alloc::Layout;
 use std::iter::FusedIterator;
 use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::NonNull;
-use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::{fmt, ptr};
 

@@ -14,8 +14,8 @@ use urcu_sys::{cds_lfht, cds_lfht_iter, cds_lfht_node};
 
 use super::links::assert_holds_link;
 use super::{Lfht, LfhtNode, Nodes, Owner, Unlinked};
+use crate::platform::tsan;
 use crate::rcu::{ReadGuard, UrcuFlavor};
-use crate::util::tsan;
 
 /// A typed view of a `cds_lfht` that C shares, whose nodes an [`Owner`] `P` can own.
 /// With [`ReadOnly`](super::ReadOnly) for `P`, it cannot edit.
@@ -24,7 +24,7 @@ use crate::util::tsan;
 /// A comparison that panics leaves the table unchanged, and does not unwind through C.
 ///
 /// ```
-/// # #[cfg(feature = "memb")] {
+/// # #[cfg(urcu_memb)] {
 /// use saferecl::rcu::c::{CBox, Lfht, LfhtNode, LfhtView};
 /// use saferecl::rcu::{self, Memb};
 ///

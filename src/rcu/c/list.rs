@@ -20,7 +20,7 @@ use crate::rcu::{ReadGuard, UrcuFlavor};
 /// and get those that they remove as [`Unlinked`](super::Unlinked).
 ///
 /// ```no_run
-/// # #[cfg(feature = "memb")] {
+/// # #[cfg(urcu_memb)] {
 /// use saferecl::rcu::c::{CBox, ListHead, ListView};
 /// use saferecl::rcu::{self, Memb};
 /// use std::mem::offset_of;

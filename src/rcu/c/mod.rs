@@ -25,9 +25,7 @@
 //! [`retire_head`]: super::RcuDomain::retire_head
 //! [`barrier`]: super::RcuDomain::barrier
 
-#[cfg(all(doctest, feature = "memb", feature = "qsbr"))]
-mod compile_fail;
-#[cfg(all(doctest, feature = "memb", feature = "qsbr"))]
+#[cfg(all(doctest, urcu_memb, urcu_qsbr))]
 #[doc = include_str!("../../../docs/migrating-from-c.md")]
 mod guide {}
 mod lfht;

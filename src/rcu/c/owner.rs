@@ -14,7 +14,7 @@ use crate::rcu::{RcuDomain, RcuHead, UrcuFlavor};
 /// passes the struct around the head to C's `free`. `OFFSET` is where the head lies in it.
 ///
 /// ```
-/// # #[cfg(feature = "memb")] {
+/// # #[cfg(urcu_memb)] {
 /// use saferecl::rcu::c::{CBox, Owner, free_container};
 /// use saferecl::rcu::{RcuHead, default_domain};
 /// use std::mem::offset_of;
@@ -71,7 +71,7 @@ pub unsafe trait Owner: Send + Sized + 'static {
 /// is in several structures.
 ///
 /// ```
-/// # #[cfg(feature = "memb")] {
+/// # #[cfg(urcu_memb)] {
 /// use saferecl::rcu::c::{LfhtNode, LfhtView, ReadOnly};
 /// use saferecl::rcu::{self, Memb};
 ///

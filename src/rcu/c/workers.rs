@@ -11,11 +11,11 @@ use std::{fmt, io, ptr};
 
 use urcu_sys::call_rcu_data;
 
+use crate::platform::failure::lock;
+use crate::platform::fork_gate::Activity;
+use crate::platform::sync::{Mutex, Once};
 use crate::rcu::UrcuFlavor;
 use crate::rcu::liburcu::explicit;
-use crate::util::failure::lock;
-use crate::util::fork_gate::Activity;
-use crate::util::sync::{Mutex, Once};
 
 /// The calls of one flavor that its `rcu_flavor_struct` lacks.
 struct Calls {
@@ -150,7 +150,7 @@ impl Thread {
 /// for those while it holds a lock that this needs.
 ///
 /// ```
-/// # #[cfg(feature = "memb")] {
+/// # #[cfg(urcu_memb)] {
 /// use saferecl::rcu::Memb;
 /// use saferecl::rcu::c::{Wakeup, Worker};
 ///
@@ -231,7 +231,7 @@ impl<F: UrcuFlavor> fmt::Debug for Worker<F> {
 /// drop this before any CPU gets a worker again, or it may take that one for its own.
 ///
 /// ```
-/// # #[cfg(feature = "memb")] {
+/// # #[cfg(urcu_memb)] {
 /// use saferecl::rcu::Memb;
 /// use saferecl::rcu::c::{PerCpuWorkers, Wakeup};
 ///

@@ -19,11 +19,7 @@ use crate::rcu::{Flavor, RcuDomain, RcuPtr, ReadGuard, boxed};
 /// assert_eq!(leader.compare_exchange(None, Some("b")), Err(Some("b")));
 /// assert_eq!(leader.load().as_deref(), Some(&"a"));
 /// ```
-pub struct RcuOptionCell<
-    T,
-    #[cfg(feature = "memb")] F: Flavor = crate::rcu::Memb,
-    #[cfg(not(feature = "memb"))] F: Flavor,
-> {
+pub struct RcuOptionCell<T, F: Flavor = crate::rcu::Memb> {
     /// Invariant: null, or a `boxed` value that the cell owns. A value that is replaced through
     /// `&self` lives on for a grace period of `domain`. Readers borrow the cell, so `&mut self`
     /// means that there are none. The atomic pointer also makes the cell invariant in `T`.

@@ -10,12 +10,7 @@ use crate::rcu::{Flavor, ReadGuard, Srcu};
 /// A value from [`RcuCell::load`](super::RcuCell::load), together with the read section that keeps
 /// it alive.
 #[must_use = "the read section ends when this is dropped"]
-pub struct RcuRef<
-    'a,
-    T: ?Sized,
-    #[cfg(feature = "memb")] F: Flavor = crate::rcu::Memb,
-    #[cfg(not(feature = "memb"))] F: Flavor,
-> {
+pub struct RcuRef<'a, T: ?Sized, F: Flavor = crate::rcu::Memb> {
     /// Invariant: may be shared while `guard` lives. Not a reference, since the value may be freed
     /// before a function that took `self` by value returns.
     value: NonNull<T>,

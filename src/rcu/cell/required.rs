@@ -11,7 +11,6 @@ use crate::rcu::{Flavor, RcuDomain, ReadGuard};
 /// last value is dropped with the cell, at once.
 ///
 /// ```
-/// # #[cfg(feature = "memb")] {
 /// use saferecl::rcu::RcuCell;
 ///
 /// let hosts: RcuCell<Vec<&str>> = RcuCell::new(vec!["a"]);
@@ -20,13 +19,8 @@ use crate::rcu::{Flavor, RcuDomain, ReadGuard};
 ///     assert_eq!(hosts.load()[0], "a");
 /// });
 /// assert_eq!(hosts.into_inner(), ["a", "b"]);
-/// # }
 /// ```
-pub struct RcuCell<
-    T,
-    #[cfg(feature = "memb")] F: Flavor = crate::rcu::Memb,
-    #[cfg(not(feature = "memb"))] F: Flavor,
-> {
+pub struct RcuCell<T, F: Flavor = crate::rcu::Memb> {
     /// Invariant: never empty.
     inner: RcuOptionCell<T, F>,
 }

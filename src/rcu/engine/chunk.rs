@@ -1,12 +1,12 @@
 //! The blocks that queues are made of, and their pool.
 
+use crate::platform::sync::atomic::AtomicPtr;
 use std::cell::UnsafeCell;
 use std::ptr::NonNull;
-use std::sync::atomic::AtomicPtr;
 
 use super::Task;
-use crate::util::failure::lock;
-use crate::util::sync::Mutex;
+use crate::platform::failure::lock;
+use crate::platform::sync::Mutex;
 
 /// Tasks in a chunk. Few under a sanitizer, so that short tests cross chunks.
 pub(super) const CHUNK: u64 = if cfg!(sanitized) { 4 } else { 256 };

@@ -6,9 +6,9 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
 
 use super::{Engine, watchdog};
-use crate::util::failure::lock;
-use crate::util::fork_gate::{Activity, Held};
-use crate::util::sync::Mutex;
+use crate::platform::failure::lock;
+use crate::platform::fork_gate::{Activity, Held};
+use crate::platform::sync::Mutex;
 
 /// By address.
 static ENGINES: Mutex<BTreeMap<usize, Weak<Engine>>> = Mutex::new(BTreeMap::new());

@@ -1,7 +1,7 @@
 //! Numbered grace periods, and the thread that runs them for those who will not block.
 
+use crate::platform::sync::atomic::AtomicU64;
 use std::io;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed, SeqCst};
 use std::time::Duration;
 
@@ -9,7 +9,7 @@ use super::Engine;
 use super::fork::background;
 use super::milestones::Milestones;
 use super::worker::Worker;
-use crate::util::fork_gate::Activity;
+use crate::platform::fork_gate::Activity;
 
 /// Grace periods are numbered as they start. One that ends vouches for all with a lower number,
 /// since it has waited for their readers too.

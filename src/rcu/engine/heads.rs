@@ -5,9 +5,9 @@ use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::sync::{AtomicPtr, AtomicU64};
+use crate::platform::failure::contain;
 use crate::rcu::RcuHead;
 use crate::rcu::head::Callback;
-use crate::util::failure::contain;
 
 /// Invariant: `newest` starts a null-terminated list of valid heads, each with a callback.
 #[derive(Default)]

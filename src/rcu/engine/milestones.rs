@@ -1,15 +1,15 @@
 //! A rising number that threads and tasks can wait for.
 
+use crate::platform::sync::atomic::AtomicU64;
 use std::collections::BTreeMap;
 use std::mem;
 use std::sync::PoisonError;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::task::Waker;
 use std::time::Duration;
 
-use crate::util::failure::{contain, lock};
-use crate::util::sync::{Condvar, Mutex};
+use crate::platform::failure::{contain, lock};
+use crate::platform::sync::{Condvar, Mutex};
 
 #[derive(Default)]
 pub(crate) struct Milestones {

@@ -19,14 +19,14 @@ mod worker;
 
 /// What the queues and the reclaimer's handshake are built on. The models put loom's atomics here.
 mod sync {
-    pub(super) use std::sync::atomic::{AtomicPtr, AtomicU64};
+    pub(super) use crate::platform::sync::atomic::{AtomicPtr, AtomicU64};
 }
 
+use crate::platform::sync::atomic::{AtomicBool, AtomicU64};
 use std::io;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Weak};
 
 use crossbeam_utils::CachePadded;
@@ -49,9 +49,9 @@ pub(super) use self::worker::RETRY;
 use self::worker::Worker;
 use super::head::Callback;
 use super::{Flavor, RcuHead, Stats, ThreadInfo, boxed};
-use crate::util::failure::fatal;
-use crate::util::per_thread::PerThread;
-use crate::util::tsan;
+use crate::platform::failure::fatal;
+use crate::platform::per_thread::PerThread;
+use crate::platform::tsan;
 
 /// A [`Flavor`]'s constants, as values.
 #[derive(Clone, Copy)]

@@ -1,6 +1,6 @@
 //! When writers wake the reclaimer, and when they wait for it.
 
-use std::sync::atomic::AtomicUsize;
+use crate::platform::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::thread;
 use std::time::{Duration, Instant};

@@ -5,10 +5,10 @@ use std::sync::PoisonError;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use super::Engine;
-use crate::util::failure::lock;
-use crate::util::fork_gate::Activity;
-use crate::util::sync::{Condvar, Mutex, MutexGuard};
-use crate::util::thread_info::ThreadInfo;
+use crate::platform::failure::lock;
+use crate::platform::fork_gate::Activity;
+use crate::platform::sync::{Condvar, Mutex, MutexGuard};
+use crate::platform::thread_info::ThreadInfo;
 
 thread_local! {
     static IN_DELETER: Cell<bool> = const { Cell::new(false) };

@@ -4,8 +4,8 @@ use std::alloc::{self, Layout};
 use std::mem::{self, MaybeUninit};
 use std::ptr::NonNull;
 
+use crate::platform::failure::contain;
 use crate::rcu::boxed;
-use crate::util::failure::contain;
 
 /// The largest allocation that goes back to writers. Past this size, filling it costs more than
 /// allocating it. Under a sanitizer nothing is reused, so that it sees every free.

@@ -3,7 +3,7 @@
 //! It samples the domains that are busy, so readers do nothing for it and a grace period reads one
 //! flag. It sleeps while all are idle.
 
-use std::sync::atomic::AtomicBool;
+use crate::platform::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
@@ -12,10 +12,10 @@ use std::{io, mem};
 use super::Engine;
 use super::fork::background;
 use super::worker::Worker;
+use crate::platform::failure::{contain, lock, warn};
+use crate::platform::fork_gate::Held;
+use crate::platform::sync::Mutex;
 use crate::rcu::{StallReport, ThreadInfo};
-use crate::util::failure::{contain, lock, warn};
-use crate::util::fork_gate::Held;
-use crate::util::sync::Mutex;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 const LEAST_GAP: Duration = Duration::from_secs(1);

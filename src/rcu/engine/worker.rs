@@ -1,12 +1,12 @@
 //! A background thread that starts on demand and sleeps when idle.
 
+use crate::platform::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::PoisonError;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 use std::{io, mem, process, thread};
 
-use crate::util::failure::{lock, warn};
-use crate::util::sync::{Condvar, Mutex, MutexGuard};
+use crate::platform::failure::{lock, warn};
+use crate::platform::sync::{Condvar, Mutex, MutexGuard};
 
 /// How long a thread that is not kept outlives its work.
 const LINGER: Duration = Duration::from_millis(250);

@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicPtr, AtomicUsize};
 use urcu_sys::cds_lfht;
 
 use super::layout::{FIRST_BUCKETS, Link, Plugin, Words};
-use crate::util::tsan;
+use crate::platform::tsan;
 
 const HUGE_PAGE: usize = 2 << 20;
 

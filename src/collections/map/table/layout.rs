@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Acquire;
 use urcu_sys::{cds_lfht, cds_lfht_iter, cds_lfht_node};
 
 use super::{threads, writers};
-use crate::util::sync::OnceLock;
+use crate::platform::sync::OnceLock;
 
 /// A table is one list of these, sorted by reversed hash. Buckets are links without an entry.
 pub(in crate::collections::map) type Link = cds_lfht_node;

@@ -23,7 +23,7 @@ pub(super) use self::buckets::Segment;
 pub(super) use self::layout::Link;
 use self::layout::{FIRST_BUCKETS, Next, Words};
 use self::writers::Writers;
-use crate::util::tsan;
+use crate::platform::tsan;
 
 /// Shrinking below this many buckets would save less than it costs.
 const NEVER_SHRUNK: usize = 256;

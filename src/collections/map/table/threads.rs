@@ -12,7 +12,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use libc::pthread_attr_t;
 
-use crate::util::sync::OnceLock;
+use crate::platform::sync::OnceLock;
 
 /// More than the address space has free, and little enough for the C library to accept.
 const STACK: usize = if usize::BITS > 32 { usize::MAX / 4 + 1 } else { usize::MAX << 24 };

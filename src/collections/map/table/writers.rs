@@ -16,8 +16,8 @@ use crossbeam_utils::CachePadded;
 use urcu_sys::rcu_flavor_struct;
 
 use crate::fence;
-use crate::util::per_thread::PerThread;
-use crate::util::sync::OnceLock;
+use crate::platform::per_thread::PerThread;
+use crate::platform::sync::OnceLock;
 
 /// Written by its own thread alone.
 #[derive(Default)]

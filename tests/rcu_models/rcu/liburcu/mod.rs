@@ -1,8 +1,8 @@
 //! The inlined reader protocols, against liburcu's writers.
 
-#[path = "../../../../src/rcu/liburcu/counted.rs"]
+#[path = "../../../../src/rcu/flavors/liburcu/counted.rs"]
 mod counted;
-#[path = "../../../../src/rcu/liburcu/quiescent.rs"]
+#[path = "../../../../src/rcu/flavors/liburcu/quiescent.rs"]
 mod quiescent;
 mod world;
 mod writer;
@@ -87,7 +87,7 @@ fn check_counted<L: Linked>(membarrier: bool, fast: bool) -> usize {
 
 /// The one line in `reader_fence` stands for its two calls.
 fn counted_orderings() -> usize {
-    orderings_in(include_str!("../../../../src/rcu/liburcu/counted.rs")) + 1
+    orderings_in(include_str!("../../../../src/rcu/flavors/liburcu/counted.rs")) + 1
 }
 
 /// The signal flavor's readers are the same, and its signals act as a `membarrier`.
@@ -137,5 +137,8 @@ fn qsbr() {
             }
         }
     });
-    assert_eq!(tried.len(), orderings_in(include_str!("../../../../src/rcu/liburcu/quiescent.rs")));
+    assert_eq!(
+        tried.len(),
+        orderings_in(include_str!("../../../../src/rcu/flavors/liburcu/quiescent.rs"))
+    );
 }

@@ -1,0 +1,3 @@
+//! The aliases and the typed pointers beside their peers.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! The ordered map beside its peers.
+
+fn main() {}

@@ -1,0 +1,171 @@
+//! One flavor of liburcu: its entry points, and its grace periods as an engine's backend.
+
+use crate::platform::sync::atomic::AtomicBool;
+use std::ffi::c_void;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::thread::LocalKey;
+
+use urcu_sys::{call_rcu_data, pthread_t, rcu_flavor_struct};
+
+use super::fork::Handlers;
+use super::record::{Global, NESTING, PHASE};
+use super::registration::Local;
+use super::registry::Registry;
+use crate::platform::exit_hook::ExitHook;
+use crate::platform::sync::OnceLock;
+use crate::rcu::ThreadInfo;
+use crate::rcu::engine::{Backend, Engine, Profile};
+
+/// How a flavor's readers differ.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Protocol {
+    /// Counts nesting. Needs fences unless writers have `membarrier`.
+    Membarrier,
+    /// Like `Membarrier`, but liburcu owns the record, and writers poll.
+    Bulletproof,
+    /// Counts nesting, with fences.
+    Fenced,
+    /// Counts nesting. Writers signal each reader in place of its fences.
+    Signalled,
+    /// Announces quiescent states.
+    Quiescent,
+}
+
+/// A liburcu flavor, in the form that inlines into a read.
+///
+/// # Safety
+///
+/// All items must belong to one flavor.
+pub(crate) unsafe trait Linked: Send + Sync + 'static {
+    const PROTOCOL: Protocol;
+
+    fn library() -> &'static Library;
+
+    fn global_state() -> Global;
+
+    fn with_local<R>(f: impl FnOnce(&Local) -> R) -> R;
+}
+
+/// A liburcu flavor, in the form that the slow paths share.
+///
+/// Invariant: all fields belong to one flavor.
+pub(crate) struct Library {
+    pub(super) profile: Profile,
+    pub(super) protocol: Protocol,
+    pub(super) table: fn() -> &'static rcu_flavor_struct,
+    pub(super) global_state: fn() -> Global,
+    pub(super) local: &'static LocalKey<Local>,
+    pub(super) reader: unsafe extern "C" fn() -> *mut c_void,
+    pub(super) is_registered: unsafe extern "C" fn() -> bool,
+    pub(super) has_membarrier: unsafe extern "C" fn() -> bool,
+    pub(super) thread_worker: unsafe extern "C" fn() -> *mut call_rcu_data,
+    pub(super) worker_thread: unsafe extern "C" fn(*mut call_rcu_data) -> pthread_t,
+    pub(super) fork_handlers: Handlers,
+    pub(super) exit_hook: ExitHook,
+    pub(super) registry: Registry,
+    pub(super) engine: OnceLock<Arc<Engine>>,
+    /// Whether the process has been searched for a second copy. It orders nothing.
+    pub(super) used: AtomicBool,
+}
+
+/// Calls a member of a library's flavor structure.
+macro_rules! call {
+    ($library:expr, $member:ident($($argument:expr),*)) => {{
+        let function = $library.table().$member.expect("liburcu fills its flavor structures");
+        #[cfg(tsan)]
+        let result = $library.with_edges(stringify!($member), || function($($argument),*));
+        #[cfg(not(tsan))]
+        let result = function($($argument),*);
+        result
+    }};
+}
+pub(super) use call;
+
+impl Library {
+    /// The flavor's functions, as `cds_lfht` takes them.
+    pub(crate) fn table(&self) -> &'static rcu_flavor_struct {
+        (self.table)()
+    }
+
+    #[inline]
+    pub(super) fn engine(&'static self) -> &'static Engine {
+        self.engine.get().unwrap_or_else(|| self.start_engine())
+    }
+
+    #[cold]
+    fn start_engine(&'static self) -> &'static Arc<Engine> {
+        self.note_use();
+        self.engine.get_or_init(|| Engine::new(Arc::new(self), true))
+    }
+
+    pub(super) fn is_registered(&self) -> bool {
+        // SAFETY: it only reads this thread's record.
+        unsafe { (self.is_registered)() }
+    }
+
+    /// Whether this thread is in a section, C's or Rust's. For QSBR, whether it is online.
+    pub(super) fn is_reading(&self) -> bool {
+        // SAFETY: it only reads the record of a registered thread.
+        self.is_registered() && unsafe { call!(self, read_ongoing()) } != 0
+    }
+
+    pub(super) fn has_membarrier(&self) -> bool {
+        // SAFETY: it only reads a flag that liburcu's constructor set.
+        unsafe { (self.has_membarrier)() }
+    }
+}
+
+impl Backend for &'static Library {
+    fn profile(&self) -> Profile {
+        self.profile
+    }
+
+    fn uses_membarrier(&self) -> bool {
+        self.has_membarrier()
+    }
+
+    fn obstacle(&self) -> Option<&'static str> {
+        self.is_reading().then_some(if self.protocol == Protocol::Quiescent {
+            "this thread is online, and waiting would end its protection: drop its guards, and use \
+             `RcuThread::synchronize`, `RcuThread::barrier` or `RcuThread::offline`, or undo \
+             `RcuDomain::thread_online`"
+        } else {
+            "this thread is inside a read section, and would wait for itself: drop its guards \
+             first, or use `defer`"
+        })
+    }
+
+    fn synchronize(&self) {
+        // SAFETY: there is no obstacle, so this thread is outside sections and offline.
+        unsafe { call!(self, update_synchronize_rcu()) }
+    }
+
+    fn foreign_barrier(&self) {
+        // SAFETY: as for `synchronize`. It returns at once if `call_rcu` has no worker.
+        unsafe { call!(self, barrier()) }
+    }
+
+    fn in_foreign_callback(&self) -> bool {
+        // SAFETY: a thread's worker must outlive its assignment to the thread.
+        unsafe {
+            let worker = (self.thread_worker)();
+            !worker.is_null() && (self.worker_thread)(worker) == libc::pthread_self()
+        }
+    }
+
+    fn holders(&self) -> Vec<ThreadInfo> {
+        if !cfg!(urcu_inline) {
+            return Vec::new();
+        }
+        let global = (self.global_state)().counter().load(Relaxed);
+        self.registry.threads(|counter| match self.protocol {
+            Protocol::Quiescent => counter != 0 && counter != global,
+            _ => counter & NESTING != 0 && (counter ^ global) & PHASE != 0,
+        })
+    }
+
+    fn registered_threads(&self) -> usize {
+        self.registry.len()
+    }
+}

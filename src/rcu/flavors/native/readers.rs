@@ -1,0 +1,205 @@
+//! The readers of an independent domain, and how a grace period waits for them.
+
+use crate::platform::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use std::time::Duration;
+use std::{ptr, thread};
+
+use crossbeam_utils::{Backoff, CachePadded};
+
+use super::Srcu;
+use super::counters::{Counts, Phase, drained};
+use crate::fence;
+use crate::platform::failure::lock;
+use crate::platform::per_thread::{self, PerThread};
+use crate::platform::sync::Mutex;
+use crate::rcu::ThreadInfo;
+use crate::rcu::engine::{Backend, Profile};
+use crate::rcu::flavors::Token;
+
+const SPINS: usize = 12;
+const FIRST_SLEEP: Duration = Duration::from_micros(20);
+const LONGEST_SLEEP: Duration = Duration::from_millis(5);
+
+#[derive(Default)]
+struct Slot {
+    counts: Counts,
+    /// `surplus` when each phase last drained: what guards that changed threads left behind.
+    settled: [AtomicU64; 2],
+}
+
+impl Slot {
+    fn surplus(&self, phase: usize) -> u64 {
+        let closed = self.counts.closed[phase].load(Relaxed);
+        self.counts.opened[phase].load(Relaxed).wrapping_sub(closed)
+    }
+
+    /// Whether this slot's thread opened a section that it has not closed itself. A hint.
+    fn has_open(&self, phase: usize) -> bool {
+        let counted = self.surplus(phase).wrapping_sub(self.settled[phase].load(Relaxed));
+        counted as i64 > 0 || self.counts.is_flagged(phase)
+    }
+}
+
+pub(super) struct Readers {
+    phase: Phase,
+    slots: PerThread<CachePadded<Slot>>,
+    waiters: CachePadded<Waiters>,
+}
+
+#[derive(Default)]
+struct Waiters {
+    started: AtomicU64,
+    /// The number of the last grace period that ended. Its holder runs the next.
+    ended: Mutex<u64>,
+    /// Set when no handle is left, so that any section still open belongs to a leaked guard.
+    abandoned: AtomicBool,
+}
+
+impl Readers {
+    pub(super) fn new() -> Self {
+        Self { phase: Phase::default(), slots: PerThread::new(), waiters: CachePadded::default() }
+    }
+
+    /// Opens a section. Its token is the counts whose flag it took, or else its phase.
+    #[inline]
+    pub(super) fn lock(&self) -> Token {
+        match self.slots.local() {
+            Some(slot) if slot.counts.take_flag(&self.phase) => {
+                Token(ptr::from_ref(&slot.counts).cast())
+            }
+            _ => Token(ptr::without_provenance(self.open() & 1)),
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `section` came from `lock` on these readers, and is not used again.
+    #[inline]
+    pub(super) unsafe fn unlock(&self, section: Token) {
+        match section.0.addr() {
+            phase @ (0 | 1) => self.close(phase),
+            // SAFETY: the token points into a slot, which lives as long as `self`.
+            _ => unsafe { (*section.0.cast::<Counts>()).clear_flag() },
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn open(&self) -> usize {
+        self.slots.with(|slot| slot.counts.open(&self.phase))
+    }
+
+    /// The "C" ABI spares callers a landing pad.
+    #[cold]
+    #[inline(never)]
+    extern "C" fn close(&self, phase: usize) {
+        self.slots.with(|slot| slot.counts.close(phase));
+    }
+
+    /// # Safety
+    ///
+    /// Nothing relies on a section of this domain any more, and none will be opened.
+    pub(super) unsafe fn abandon(&self) {
+        // Release: pairs with `wait_until_drained`, in place of the closings that never came.
+        self.waiters.abandoned.store(true, Release);
+    }
+
+    /// Polls, because a wake-up would cost every reader a load.
+    fn wait_until_drained(&self, phase: usize) {
+        let counts = || self.slots.iter().map(|slot| &slot.counts);
+        let backoff = Backoff::new();
+        let (mut attempts, mut sleep) = (0, FIRST_SLEEP);
+        // Acquire: pairs with `abandon`.
+        while !drained(phase, counts) && !self.waiters.abandoned.load(Acquire) {
+            attempts += 1;
+            if attempts <= SPINS {
+                backoff.spin();
+            } else {
+                thread::sleep(sleep);
+                sleep = LONGEST_SLEEP.min(sleep + sleep / 2);
+            }
+        }
+        for slot in self.slots.iter() {
+            if slot.settled[phase].load(Relaxed) != slot.surplus(phase) {
+                slot.settled[phase].store(slot.surplus(phase), Relaxed);
+            }
+        }
+    }
+
+    fn threads(&self, mut chosen: impl FnMut(&Slot) -> bool) -> impl Iterator<Item = ThreadInfo> {
+        let slots = self.slots.iter().enumerate().filter(move |(_, slot)| chosen(slot));
+        slots.filter_map(|(index, _)| per_thread::holder(index))
+    }
+}
+
+impl Backend for Readers {
+    fn profile(&self) -> Profile {
+        Profile::of::<Srcu>()
+    }
+
+    fn uses_membarrier(&self) -> bool {
+        fence::backend() == fence::Backend::Membarrier
+    }
+
+    /// A guard that this thread took may have moved on, so nothing is known.
+    fn obstacle(&self) -> Option<&'static str> {
+        None
+    }
+
+    fn may_be_reading(&self) -> bool {
+        self.slots.local().is_some_and(|slot| slot.has_open(0) || slot.has_open(1))
+    }
+
+    fn synchronize(&self) {
+        let Waiters { started, ended, .. } = &*self.waiters;
+        // AcqRel: a write that releases to the increment below, so that a grace period with a
+        // higher number comes after the caller's unlinking, and can serve it too.
+        let too_early = started.fetch_add(0, AcqRel);
+        let mut ended = lock(ended);
+        if *ended <= too_early {
+            let number = started.fetch_add(1, AcqRel) + 1;
+            self.phase.wait_for_readers(|phase| self.wait_until_drained(phase));
+            *ended = number;
+        }
+    }
+
+    fn holders(&self) -> Vec<ThreadInfo> {
+        let phase = self.phase.current() ^ 1;
+        self.threads(|slot| slot.has_open(phase)).collect()
+    }
+
+    fn registered_threads(&self) -> usize {
+        self.threads(|slot| slot.counts.is_used()).count()
+    }
+
+    unsafe fn forget_readers(&self) {
+        for Slot { counts, settled } in
+            self.slots.iter().map(|slot| &**slot).filter(|slot| slot.counts.is_used())
+        {
+            counts.clear_flag();
+            let counts = [&counts.opened, &counts.closed, settled].into_iter().flatten();
+            counts.for_each(|count| count.store(0, Relaxed));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn counts_compare_correctly_across_their_wrap() {
+        let readers = Readers::new();
+        readers.slots.with(|slot| {
+            slot.counts.opened[0].store(u64::MAX, Relaxed);
+            slot.counts.closed[0].store(u64::MAX, Relaxed);
+        });
+        let is_drained = || drained(0, || readers.slots.iter().map(|slot| &slot.counts));
+        assert!(is_drained());
+        let phase = readers.open();
+        assert!(!is_drained());
+        readers.close(phase);
+        assert!(is_drained());
+    }
+}

@@ -1,0 +1,1 @@
+//! Typed pointers for linked structures.

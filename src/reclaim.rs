@@ -1,0 +1,1 @@
+//! Reclaiming in every domain at once.
