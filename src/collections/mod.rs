@@ -18,10 +18,12 @@
 
 mod backoff;
 mod btree;
+mod compute;
 mod exit;
 mod list;
 #[cfg(urcu)]
 mod map;
+mod prefetch;
 mod queue;
 mod reclaim;
 #[cfg(urcu)]
@@ -30,6 +32,7 @@ mod stack;
 mod teardown;
 
 pub use btree::*;
+pub use compute::{Change, Computed};
 pub use list::{RcuList, RcuListCursor, RcuListIntoIter, RcuListIter};
 #[cfg(urcu)]
 pub use map::{OccupiedError, RcuHashMap, RcuHashMapIter, RcuHashMapKeys, RcuHashMapValues};

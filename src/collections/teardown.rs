@@ -1,7 +1,7 @@
 //! Dropping the values that a collection still holds.
 
 use std::panic::{self, AssertUnwindSafe};
-use std::thread;
+use std::{mem, thread};
 
 use crate::platform::failure::contain;
 
@@ -16,4 +16,14 @@ pub(super) fn drop_all<T>(mut next: impl FnMut() -> Option<T>) {
     } else {
         panic::resume_unwind(first);
     }
+}
+
+/// Drops two values as [`drop_all`] would. In one tuple or struct, a panic in each would abort.
+#[inline]
+pub(super) fn drop_both<A, B>(first: A, second: B) {
+    if !(mem::needs_drop::<A>() && mem::needs_drop::<B>()) {
+        return drop((first, second));
+    }
+    let (mut first, mut second) = (Some(first), Some(second));
+    drop_all(|| first.take().map(drop).or_else(|| second.take().map(drop)));
 }
