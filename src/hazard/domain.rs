@@ -48,6 +48,12 @@ pub struct HazardDomain {
 
 static GLOBAL: HazardDomain = HazardDomain::new();
 
+/// Cleans up the global domain. Returns whether any deleter finished meanwhile, on any thread.
+#[track_caller]
+pub(crate) fn reclaim_global() -> bool {
+    GLOBAL.reclaim()
+}
+
 impl HazardDomain {
     /// Makes an empty domain, without allocating.
     pub const fn new() -> Self {
@@ -90,7 +96,7 @@ impl HazardDomain {
     ///
     /// ```
     /// use saferecl::hazard::HazardDomain;
-    /// use crate::platform::sync::atomic::{AtomicPtr, Ordering::AcqRel};
+    /// use std::sync::atomic::{AtomicPtr, Ordering::AcqRel};
     ///
     /// let source = AtomicPtr::new(Box::into_raw(Box::new(1)));
     /// let old = source.swap(std::ptr::null_mut(), AcqRel);
@@ -138,13 +144,20 @@ impl HazardDomain {
     #[doc(alias = "hazard_pointer_clean_up", alias = "hazptr_cleanup", alias = "barrier")]
     #[track_caller]
     pub fn clean_up(&self) {
+        self.reclaim();
+    }
+
+    /// [`clean_up`](Self::clean_up), which also tells whether any deleter finished meanwhile.
+    #[track_caller]
+    fn reclaim(&self) -> bool {
         assert!(
             !raw::in_deleter(),
             "`clean_up` was called from a deleter, where it could wait for itself; \
              call it outside the destructors of retired objects"
         );
-        self.core.clean_up();
+        let ran = self.core.clean_up();
         boxed::release_spares();
+        ran
     }
 
     /// How many retirements set off a scan.

@@ -46,6 +46,7 @@ mod wait;
 pub use allocator_api2::alloc::{AllocError, Allocator};
 
 pub use self::cell::HazardCell;
+pub(crate) use self::domain::reclaim_global;
 pub use self::domain::{HazardDomain, Stats};
 pub use self::guard::HazardRef;
 pub use self::handle::{DomainHandle, Global};

@@ -179,14 +179,16 @@ impl Core {
     }
 
     /// Reclaims every unprotected object that was retired before the call. It would wait for
-    /// itself if called from a deleter.
-    pub(crate) fn clean_up(&self) {
+    /// itself if called from a deleter. Returns whether any deleter finished meanwhile.
+    pub(crate) fn clean_up(&self) -> bool {
         let _busy = Busy::begin(self.id());
+        let state = lock(&self.state);
+        let before = state.counts.reclaimed;
         // Running scans hold what their deleters have retired so far, and hand it in as they end.
-        let state = self.wait_for_running_scans(lock(&self.state));
+        let state = self.wait_for_running_scans(state);
         let state = self.scan(state, 1, usize::MAX);
         // Scans that began during the first wait may have taken objects that we answer for.
-        drop(self.wait_for_running_scans(state));
+        self.wait_for_running_scans(state).counts.reclaimed != before
     }
 
     fn wait_for_running_scans<'a>(&self, mut state: Locked<'a>) -> Locked<'a> {
