@@ -37,6 +37,21 @@ impl<T: Send + Sync + 'static> HazardCell<T> {
     }
 }
 
+// The constructors have checked `T`, so that `Debug` can do without their bounds.
+impl<T, D: DomainHandle> HazardCell<T, D> {
+    /// The current value, protected for as long as the guard lives.
+    ///
+    /// # Panics
+    ///
+    /// If the domain needs another hazard pointer and its allocator fails.
+    #[inline]
+    pub fn load(&self) -> HazardRef<'_, T> {
+        let (value, protection) = self.inner.load_raw();
+        // SAFETY: the cell is never empty, and a protected value lives while it is borrowed.
+        unsafe { HazardRef::new(NonNull::new_unchecked(value), protection) }
+    }
+}
+
 impl<T: Send + Sync + 'static, D: DomainHandle> HazardCell<T, D> {
     /// Makes a cell in `domain`, which is a `&HazardDomain` or an `Arc<HazardDomain>`.
     pub fn new_in(value: T, domain: D) -> Self {
@@ -48,16 +63,18 @@ impl<T: Send + Sync + 'static, D: DomainHandle> HazardCell<T, D> {
         self.inner.domain()
     }
 
-    /// The current value, protected for as long as the guard lives.
+    /// A clone of the current value, which outlives the cell. Keep an `Arc` in the cell to make
+    /// that cheap.
     ///
     /// # Panics
     ///
-    /// If the domain needs another hazard pointer and its allocator fails.
+    /// As [`load`](Self::load) does.
     #[inline]
-    pub fn load(&self) -> HazardRef<'_, T> {
-        let (value, protection) = self.inner.load_raw();
-        // SAFETY: the cell is never empty, and a protected value lives while it is borrowed.
-        unsafe { HazardRef::new(NonNull::new_unchecked(value), protection) }
+    pub fn load_full(&self) -> T
+    where
+        T: Clone,
+    {
+        T::clone(&self.load())
     }
 
     /// The current value, protected by `pointer`.
@@ -83,10 +100,49 @@ impl<T: Send + Sync + 'static, D: DomainHandle> HazardCell<T, D> {
         self.inner.store(Some(value));
     }
 
+    /// Like [`store`](Self::store), and returns a clone of the old value. Unlike
+    /// [`replace`](Self::replace), it never waits for readers.
+    ///
+    /// If cloning panics, the new value stays in the cell and the old one is retired.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use std::sync::Arc;
+    ///
+    /// let cell = saferecl::hazard::HazardCell::new(Arc::new(1));
+    /// let reader = cell.load();
+    /// assert_eq!(*cell.swap(Arc::new(2)), 1);
+    /// assert_eq!((**reader, *cell.load_full()), (1, 2));
+    /// ```
+    pub fn swap(&self, value: T) -> T
+    where
+        T: Clone,
+    {
+        self.inner.swap(Some(value)).expect(NEVER_EMPTY)
+    }
+
     /// Replaces the value with `f` of it. If another thread gets in first, `f` is called again on
     /// the newer value, so no update is lost.
     pub fn update(&self, mut f: impl FnMut(&T) -> T) {
         self.inner.update(|old| Some(f(old.expect(NEVER_EMPTY))));
+    }
+
+    /// Like [`update`](Self::update), for an `f` that can fail.
+    ///
+    /// # Errors
+    ///
+    /// The first that `f` returns. Nothing is stored then.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let stock = saferecl::hazard::HazardCell::new(1u32);
+    /// let take = || stock.try_update(|left| left.checked_sub(1).ok_or("sold out"));
+    /// assert_eq!((take(), take()), (Ok(()), Err("sold out")));
+    /// ```
+    pub fn try_update<E>(&self, mut f: impl FnMut(&T) -> Result<T, E>) -> Result<(), E> {
+        self.inner.try_update(|old| f(old.expect(NEVER_EMPTY)).map(Some))
     }
 
     /// Stores `new` if `current` is the very value in the cell, by address.
@@ -147,8 +203,14 @@ impl<T: Send + Sync + 'static> From<T> for HazardCell<T> {
     }
 }
 
-impl<T: fmt::Debug + Send + Sync + 'static, D: DomainHandle> fmt::Debug for HazardCell<T, D> {
+impl<T: fmt::Debug, D: DomainHandle> fmt::Debug for HazardCell<T, D> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("HazardCell").field(&self.load()).finish()
+    }
+}
+
+impl<T: fmt::Display, D: DomainHandle> fmt::Display for HazardCell<T, D> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        T::fmt(&self.load(), f)
     }
 }

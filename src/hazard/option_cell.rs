@@ -1,6 +1,7 @@
 //! The nullable cell, on which the other is built.
 
 use crate::platform::sync::atomic::AtomicPtr;
+use std::convert::Infallible;
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
@@ -46,17 +47,8 @@ impl<T: Send + Sync + 'static> HazardOptionCell<T> {
     }
 }
 
-impl<T: Send + Sync + 'static, D: DomainHandle> HazardOptionCell<T, D> {
-    /// Makes a cell in `domain`.
-    pub fn new_in(value: Option<T>, domain: D) -> Self {
-        Self { value: AtomicPtr::new(allocate(value)), domain, owns: PhantomData }
-    }
-
-    /// The cell's domain.
-    pub fn domain(&self) -> &D {
-        &self.domain
-    }
-
+// The constructors have checked `T`, so that `Debug` can do without their bounds.
+impl<T, D: DomainHandle> HazardOptionCell<T, D> {
     /// See [`HazardCell::load`](super::HazardCell::load).
     #[inline]
     pub fn load(&self) -> Option<HazardRef<'_, T>> {
@@ -77,6 +69,27 @@ impl<T: Send + Sync + 'static, D: DomainHandle> HazardOptionCell<T, D> {
             (slot.settle(seen, &self.value, Light::new(), <*mut T>::addr), Protection::new(slot))
         }
     }
+}
+
+impl<T: Send + Sync + 'static, D: DomainHandle> HazardOptionCell<T, D> {
+    /// Makes a cell in `domain`.
+    pub fn new_in(value: Option<T>, domain: D) -> Self {
+        Self { value: AtomicPtr::new(allocate(value)), domain, owns: PhantomData }
+    }
+
+    /// The cell's domain.
+    pub fn domain(&self) -> &D {
+        &self.domain
+    }
+
+    /// See [`HazardCell::load_full`](super::HazardCell::load_full).
+    #[inline]
+    pub fn load_full(&self) -> Option<T>
+    where
+        T: Clone,
+    {
+        self.load().as_deref().cloned()
+    }
 
     /// See [`HazardCell::protect`](super::HazardCell::protect).
     #[inline]
@@ -91,12 +104,34 @@ impl<T: Send + Sync + 'static, D: DomainHandle> HazardOptionCell<T, D> {
     /// See [`HazardCell::store`](super::HazardCell::store).
     #[inline]
     pub fn store(&self, value: Option<T>) {
-        // SAFETY: the swap took the old value out.
-        unsafe { self.retire(self.swap(value)) }
+        // SAFETY: `put` took the old value out.
+        unsafe { self.retire(self.put(value)) }
     }
 
+    /// See [`HazardCell::swap`](super::HazardCell::swap).
+    pub fn swap(&self, value: Option<T>) -> Option<T>
+    where
+        T: Clone,
+    {
+        /// Retires what was taken out of the cell, even if cloning it panics.
+        struct Taken<'a, T: Send + Sync + 'static, D: DomainHandle>(
+            &'a HazardOptionCell<T, D>,
+            *mut T,
+        );
+        impl<T: Send + Sync + 'static, D: DomainHandle> Drop for Taken<'_, T, D> {
+            fn drop(&mut self) {
+                // SAFETY: `put` took it out.
+                unsafe { self.0.retire(self.1) }
+            }
+        }
+        let old = Taken(self, self.put(value));
+        // SAFETY: it is null, or ours until we retire it.
+        unsafe { old.1.as_ref() }.cloned()
+    }
+
+    /// Puts `value` in, and returns what it took out.
     #[inline]
-    fn swap(&self, value: Option<T>) -> *mut T {
+    fn put(&self, value: Option<T>) -> *mut T {
         // Release publishes the new value to `Slot::confirm`. Acquire pairs with the exchange that
         // put the old one in, since we dispose of it.
         self.value.swap(allocate(value), AcqRel)
@@ -107,7 +142,7 @@ impl<T: Send + Sync + 'static, D: DomainHandle> HazardOptionCell<T, D> {
     fn exchange(&self, current: Option<&T>, new: Option<T>) -> Result<*mut T, Option<T>> {
         let current = current.map_or(ptr::null(), ptr::from_ref).cast_mut();
         let new = allocate(new);
-        // AcqRel: as in `swap`.
+        // AcqRel: as in `put`.
         let exchanged = self.value.compare_exchange(current, new, AcqRel, Acquire);
         // SAFETY: on failure `new` was never shared.
         exchanged.map_err(|_| unsafe { unbox(new) })
@@ -126,14 +161,27 @@ impl<T: Send + Sync + 'static, D: DomainHandle> HazardOptionCell<T, D> {
 
     /// See [`HazardCell::update`](super::HazardCell::update).
     pub fn update(&self, mut f: impl FnMut(Option<&T>) -> Option<T>) {
+        let Ok(()) = self.try_update(|old| Ok::<_, Infallible>(f(old)));
+    }
+
+    /// See [`HazardCell::try_update`](super::HazardCell::try_update).
+    ///
+    /// # Errors
+    ///
+    /// The first that `f` returns.
+    pub fn try_update<E>(
+        &self,
+        mut f: impl FnMut(Option<&T>) -> Result<Option<T>, E>,
+    ) -> Result<(), E> {
         let old = loop {
             let current = self.load();
-            if let Ok(old) = self.exchange(current.as_deref(), f(current.as_deref())) {
+            if let Ok(old) = self.exchange(current.as_deref(), f(current.as_deref())?) {
                 break old;
             }
         };
         // SAFETY: the exchange took it out. Our guard is gone, so a scan here can reclaim it.
-        unsafe { self.retire(old) }
+        unsafe { self.retire(old) };
+        Ok(())
     }
 
     /// See [`HazardCell::compare_exchange`](super::HazardCell::compare_exchange).
@@ -149,9 +197,9 @@ impl<T: Send + Sync + 'static, D: DomainHandle> HazardOptionCell<T, D> {
     /// See [`HazardCell::replace`](super::HazardCell::replace), which blocks and can panic.
     #[track_caller]
     pub fn replace(&self, value: Option<T>) -> Option<T> {
-        let old = self.swap(value);
+        let old = self.put(value);
         if !old.is_null() && wait::until_unprotected(&self.domain, old.addr()).is_err() {
-            // SAFETY: the swap took it out.
+            // SAFETY: `put` took it out.
             unsafe { self.retire(old) };
             panic!(
                 "`replace` is waiting for a guard or hazard pointer that its own thread holds; \
@@ -211,7 +259,7 @@ impl<T: Send + Sync + 'static> From<Option<T>> for HazardOptionCell<T> {
     }
 }
 
-impl<T: fmt::Debug + Send + Sync + 'static, D: DomainHandle> fmt::Debug for HazardOptionCell<T, D> {
+impl<T: fmt::Debug, D: DomainHandle> fmt::Debug for HazardOptionCell<T, D> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("HazardOptionCell").field(&self.load()).finish()
     }

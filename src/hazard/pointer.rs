@@ -23,7 +23,7 @@ use crate::fence::Light;
 ///
 /// ```
 /// use saferecl::hazard::{HazardDomain, HazardPointer};
-/// use crate::platform::sync::atomic::{AtomicPtr, Ordering::AcqRel};
+/// use std::sync::atomic::{AtomicPtr, Ordering::AcqRel};
 ///
 /// let source = AtomicPtr::new(Box::into_raw(Box::new(7)));
 /// let mut pointer = HazardPointer::new();

@@ -4,13 +4,13 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{DomainHandle, HazardCell, HazardOptionCell};
 
-impl<T: Serialize + Send + Sync + 'static, D: DomainHandle> Serialize for HazardCell<T, D> {
+impl<T: Serialize, D: DomainHandle> Serialize for HazardCell<T, D> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         T::serialize(&self.load(), serializer)
     }
 }
 
-impl<T: Serialize + Send + Sync + 'static, D: DomainHandle> Serialize for HazardOptionCell<T, D> {
+impl<T: Serialize, D: DomainHandle> Serialize for HazardOptionCell<T, D> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         self.load().as_deref().serialize(serializer)
     }

@@ -8,7 +8,7 @@ use saferecl::hazard::{DomainHandle, Global, HazardCell, HazardDomain};
 use saferecl::hazard::{HazardOptionCell, HazardPointer};
 
 use crate::manual_domain;
-use crate::support::{Drops, assert_panics};
+use crate::support::{Counted, Drops, assert_panics};
 
 fn a_replaced_value_lasts_as_long_as_its_readers(domain: impl DomainHandle) {
     let drops = Drops::new();
@@ -190,4 +190,76 @@ fn cells_serialize_as_their_values() {
     let cells: Cells = serde_json::from_str(json).unwrap();
     assert_eq!(*cells.0.load(), "a");
     assert_eq!(serde_json::to_string(&cells).unwrap(), json);
+}
+
+#[test]
+fn owned_values_outlive_the_cell_and_swap_never_waits() {
+    let (domain, drops) = (manual_domain(), Drops::new());
+    let cell = HazardCell::new_in(Arc::new(drops.make(1)), &domain);
+    let (reader, first) = (cell.load(), cell.load_full());
+    assert!(Arc::ptr_eq(&cell.swap(Arc::new(drops.make(2))), &first));
+    let second = cell.load_full();
+    assert_eq!((reader.get(), domain.stats().hazard_pointers), (1, 1));
+    drop(reader);
+    drop(cell);
+    domain.clean_up();
+    assert_eq!([first, second].map(|value| Arc::into_inner(value).unwrap().get()), [1, 2]);
+
+    let cell = HazardOptionCell::empty();
+    assert_eq!((cell.load_full(), cell.swap(Some(1))), (None, None));
+    assert_eq!((cell.load_full(), cell.swap(None), cell.load_full()), (Some(1), Some(1), None));
+}
+
+#[test]
+fn racing_swaps_each_get_a_different_value() {
+    let cell = HazardCell::new(Box::new(0));
+    let work = |first: i32| Vec::from_iter((first..first + 5000).map(|i| *cell.swap(Box::new(i))));
+    let mut seen: Vec<i32> = thread::scope(|scope| {
+        let threads = [1, 5001].map(|first| scope.spawn(move || work(first)));
+        threads.into_iter().flat_map(|thread| thread.join().unwrap()).collect()
+    });
+    seen.push(*cell.into_inner());
+    seen.sort_unstable();
+    assert!(seen.into_iter().eq(0..=10_000));
+}
+
+#[test]
+fn a_panic_in_clone_loses_nothing() {
+    struct Unique(Counted);
+    impl Clone for Unique {
+        fn clone(&self) -> Self {
+            panic!("no clone")
+        }
+    }
+    let (domain, drops) = (manual_domain(), Drops::new());
+    let cell = HazardCell::new_in(Unique(drops.make(1)), &domain);
+    assert_panics("no clone", || cell.load_full());
+    assert_panics("no clone", || cell.swap(Unique(drops.make(2))));
+    domain.clean_up();
+    assert_eq!((cell.load().0.get(), drops.live(), domain.stats().backlog), (2, 1, 0));
+}
+
+#[test]
+fn try_update_retries_until_it_stores_or_fails() {
+    let domain = manual_domain();
+    let cell = HazardCell::new_in(1, &domain);
+    let refused = cell.try_update(|&old| match old {
+        1 => Ok((cell.store(10), 2).1),
+        _ => Err(old),
+    });
+    assert_eq!((refused, cell.load_full(), domain.stats().retired), (Err(10), 10, 1));
+    assert_eq!((cell.try_update(|old| Ok::<_, ()>(old + 1)), cell.load_full()), (Ok(()), 11));
+
+    let cell = HazardOptionCell::empty();
+    let fill = |new| cell.try_update(|old| old.map_or(Ok(Some(new)), |&old| Err(old)));
+    assert_eq!((fill(1), fill(2), cell.load_full()), (Ok(()), Err(1), Some(1)));
+}
+
+#[test]
+fn a_generic_struct_that_holds_cells_derives_debug() {
+    #[derive(Debug)]
+    struct Both<T, D: DomainHandle>(HazardCell<T>, HazardOptionCell<T, D>);
+    let both = Both(HazardCell::new(1), HazardOptionCell::empty());
+    assert_eq!(format!("{both:?}"), "Both(HazardCell(1), HazardOptionCell(None))");
+    assert_eq!((format!("{:>2}", both.0), both.1.into_inner()), (" 1".into(), None));
 }
