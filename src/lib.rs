@@ -35,6 +35,10 @@
 //! liburcu is LGPL-2.1-or-later, and `bundled` links it statically. With `default-features = false`
 //! there is no C and no LGPL code, and all remains except liburcu's flavors, the map and the set.
 
+// First, for its macros.
+#[macro_use]
+mod platform;
+
 pub mod bytewise;
 #[cfg(feature = "capi")]
 pub mod capi;
@@ -43,7 +47,6 @@ pub mod fence;
 #[cfg(unix)]
 pub mod fork;
 pub mod hazard;
-mod platform;
 pub mod rcu;
 mod reclaim;
 mod seqlock;

@@ -19,7 +19,6 @@
 mod backoff;
 mod btree;
 mod compute;
-mod exit;
 mod list;
 #[cfg(urcu)]
 mod map;

@@ -9,9 +9,9 @@ use std::cell::{Cell, UnsafeCell};
 use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering::Acquire;
 
-use super::exit;
 use crate::hazard::{HazardDomain, HazardPointer};
 use crate::platform::sync::Once;
+use crate::platform::thread_exit::{self, ExitHook};
 
 type Pointer = HazardPointer<&'static HazardDomain>;
 
@@ -39,10 +39,11 @@ const NOTHING: usize = usize::MAX;
 thread_local! {
     /// Having no destructor makes it one load away.
     static KEPT: [[Kept; 2]; CLASSES] = const { [const { [Kept::new(), Kept::new()] }; CLASSES] };
+    static AT_EXIT: ExitHook = const { ExitHook::new(stop_keeping) };
 }
 
 /// Frees this thread's hazard pointers, as it exits.
-pub(super) fn stop_keeping() {
+fn stop_keeping() {
     KEPT.with(|kept| kept.as_flattened().iter().for_each(|kept| kept.set(Pointer::empty())));
 }
 
@@ -63,7 +64,7 @@ impl Kept {
     fn open(&self, class: Class) -> bool {
         // Choosing the fence may allocate, which must not happen while `pointer` is borrowed.
         crate::fence::init();
-        exit::may_keep().then(|| self.set(class.hazard_pointer())).is_some()
+        thread_exit::may_keep(&AT_EXIT).then(|| self.set(class.hazard_pointer())).is_some()
     }
 
     #[inline]

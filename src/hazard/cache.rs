@@ -3,7 +3,8 @@
 use std::cell::Cell;
 
 use super::raw::Slot;
-use super::{AllocError, HazardDomain, exit};
+use super::{AllocError, HazardDomain};
+use crate::platform::thread_exit::{self, ExitHook};
 
 const LEN: usize = 4;
 
@@ -12,10 +13,11 @@ static NO_SLOT: Slot = Slot::occupied();
 thread_local! {
     /// Each is `NO_SLOT` or reserved by this thread. Having no destructor makes it one load away.
     static CACHE: [Cell<&'static Slot>; LEN] = const { [const { Cell::new(&NO_SLOT) }; LEN] };
+    static AT_EXIT: ExitHook = const { ExitHook::new(empty) };
 }
 
 /// Ends this thread's reservations.
-pub(super) fn empty() {
+fn empty() {
     CACHE.with(|cache| cache.iter().for_each(|entry| exchange(entry, &NO_SLOT)));
 }
 
@@ -61,7 +63,7 @@ unsafe fn claim_another(address: usize, place: usize) -> Result<&'static Slot, A
             entry.swap(&cache[place]);
             return Ok(cache[place].get());
         }
-        let keep = exit::may_keep();
+        let keep = thread_exit::may_keep(&AT_EXIT);
         // SAFETY: the caller's promise.
         let slot = unsafe { HazardDomain::global().core.pool.claim_next(address, keep) }?;
         if keep {

@@ -31,7 +31,6 @@ mod boxed;
 mod cache;
 mod cell;
 mod domain;
-mod exit;
 mod guard;
 mod handle;
 mod object;

@@ -17,6 +17,7 @@ use allocator_api2::alloc::{AllocError, Allocator, Global};
 use super::failure::lock;
 use super::fork_gate::Activity;
 use super::sync::Mutex;
+use super::thread_exit::{self, ExitHook};
 use super::thread_info::ThreadInfo;
 
 /// The length of the first bucket. Each later one is twice as long as the one before.
@@ -51,52 +52,61 @@ impl Place {
 /// The holder of each index. Its lock orders one holder's use of a slot before the next one's.
 static HOLDERS: Mutex<Vec<Option<ThreadInfo>>> = Mutex::new(Vec::new());
 
-thread_local! {
-    static PLACE: Cell<Place> = const { Cell::new(Place::NONE) };
+/// A thread's index. Invariant: `place` is `NONE` unless there are `leases`.
+struct Held {
+    place: Cell<Place>,
+    leases: Cell<usize>,
 }
 
-/// This thread's hold on the index in `PLACE`.
-struct Lease;
+thread_local! {
+    static HELD: Held = const { Held { place: Cell::new(Place::NONE), leases: Cell::new(0) } };
+    static AT_EXIT: ExitHook = const { ExitHook::new(|| drop(Lease(PhantomData))) };
+}
+
+#[inline]
+fn place() -> Place {
+    // Unlike `with`, `try_with` is inlined across codegen units.
+    HELD.try_with(|held| held.place.get()).unwrap_or(Place::NONE)
+}
+
+/// A hold on this thread's index, which keeps its slots its own.
+pub(crate) struct Lease(PhantomData<*const ()>);
 
 impl Lease {
-    fn take() -> Self {
-        let holder = ThreadInfo::current();
-        let mut holders = lock(&HOLDERS);
-        let index = holders.iter().position(Option::is_none).unwrap_or_else(|| {
-            holders.push(None);
-            holders.len() - 1
+    /// A thread that gets its index here keeps it until it exits, if that can still be arranged.
+    pub(crate) fn take() -> Self {
+        HELD.with(|held| {
+            if held.leases.get() == 0 {
+                let _activity = Activity::begin();
+                held.place.set(Place::of(claim_index()));
+                held.leases.set(thread_exit::arm(&AT_EXIT).into());
+            }
+            held.leases.set(held.leases.get() + 1);
         });
-        holders[index] = Some(holder);
-        PLACE.set(Place::of(index));
-        Self
+        Self(PhantomData)
     }
+}
 
-    /// Keeps the lease until the thread exits, or returns it if that cannot be arranged.
-    #[cfg(unix)]
-    fn keep(self) -> Option<Self> {
-        extern "C" fn release(_: *mut std::ffi::c_void) {
-            drop(Lease);
-        }
-        static HOOK: super::exit_hook::ExitHook = super::exit_hook::ExitHook::new(release);
-        // SAFETY: the hook ignores its argument.
-        unsafe { HOOK.arm(ptr::dangling()) };
-        std::mem::forget(self);
-        None
-    }
-
-    #[cfg(not(unix))]
-    fn keep(self) -> Option<Self> {
-        thread_local!(static KEPT: Cell<Option<Lease>> = const { Cell::new(None) });
-        let mut lease = Some(self);
-        let _ = KEPT.try_with(|kept| kept.set(lease.take()));
-        lease
-    }
+fn claim_index() -> usize {
+    let holder = ThreadInfo::current();
+    let mut holders = lock(&HOLDERS);
+    let index = holders.iter().position(Option::is_none).unwrap_or_else(|| {
+        holders.push(None);
+        holders.len() - 1
+    });
+    holders[index] = Some(holder);
+    index
 }
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        let _activity = Activity::begin();
-        lock(&HOLDERS)[PLACE.replace(Place::NONE).index()] = None;
+        HELD.with(|held| {
+            // Where thread-locals are keys, `HELD` may start afresh while the thread exits.
+            if held.leases.replace(held.leases.get().saturating_sub(1)) == 1 {
+                let _activity = Activity::begin();
+                lock(&HOLDERS)[held.place.replace(Place::NONE).index()] = None;
+            }
+        });
     }
 }
 
@@ -155,7 +165,7 @@ impl<T: Default + Send + Sync, A: Allocator> PerThread<T, A> {
     /// until the caller returns.
     #[inline]
     pub(crate) fn local(&self) -> Option<&T> {
-        let place = PLACE.get();
+        let place = place();
         // SAFETY: `Place`'s invariant bounds the bucket.
         let bucket = unsafe { self.buckets.get_unchecked(place.bucket as usize) };
         // Acquire: pairs with the exchange in `grow`, to see the slots initialized.
@@ -167,11 +177,8 @@ impl<T: Default + Send + Sync, A: Allocator> PerThread<T, A> {
     #[cold]
     #[inline(never)]
     fn with_new<'a, R>(&'a self, f: impl FnOnce(&'a T) -> R) -> Result<R, AllocError> {
-        let _for_this_call = (PLACE.get() == Place::NONE).then(|| {
-            let _activity = Activity::begin();
-            Lease::take().keep()
-        });
-        self.grow(PLACE.get().bucket as usize)?;
+        let _for_this_call = Lease::take();
+        self.grow(place().bucket as usize)?;
         Ok(f(self.local().expect("the thread has an index and its bucket exists")))
     }
 

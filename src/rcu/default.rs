@@ -2,6 +2,12 @@
 
 use super::{Memb, RcuDomain, ReadGuard};
 
+impl Memb {
+    /// Whether this is liburcu's memb, which C code can share: on Linux with the `memb` feature.
+    /// Otherwise saferecl implements the flavor itself, with the same interface and rules.
+    pub const IS_LIBURCU: bool = cfg!(urcu_memb);
+}
+
 /// The default domain: that of [`Memb`].
 #[doc(alias = "rcu_default_domain")]
 #[inline]

@@ -31,10 +31,10 @@
 //! | [`Srcu`] | two plain stores | nothing; any number of domains, and guards are `Send` |
 //! | [`Dynamic`] | indirect calls | what the flavor chosen at run time asks |
 //!
-//! The first five are liburcu's, each behind the cargo feature of its name, and share their read
-//! sections and grace periods with the C code in the process. Their read side is inlined on
+//! The first five are liburcu's, on Linux and each behind the cargo feature of its name, and share
+//! their read sections and grace periods with the C code in the process. Their read side is inlined on
 //! little-endian Linux with liburcu 0.13 to 0.15, and calls the library elsewhere. The last two
-//! need no liburcu.
+//! need no liburcu, and nor does `Memb`, which is [native](Memb::IS_LIBURCU) where liburcu's is absent.
 
 mod boxed;
 #[cfg(urcu)]
@@ -64,6 +64,8 @@ pub use flavors::dynamic::{Dynamic, UnknownFlavor};
 pub use flavors::liburcu;
 #[cfg(urcu)]
 pub use flavors::liburcu::flavors::*;
+#[cfg(not(urcu_memb))]
+pub use flavors::native::Memb;
 pub use flavors::native::Srcu;
 pub use guard::ReadGuard;
 pub use head::{RcuHead, RcuObject};

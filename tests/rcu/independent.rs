@@ -180,7 +180,6 @@ fn idle_and_dropped_domains_keep_no_threads() {
 }
 
 #[test]
-#[cfg(urcu_memb)]
 fn dropping_a_domain_under_another_flavors_guard_does_not_wait_for_its_deleters() {
     isolated(|| {
         let (domain, (done, is_done)) = (RcuDomain::new(), mpsc::channel());
@@ -200,7 +199,6 @@ fn an_unscoped_unlock_without_a_lock_panics() {
 }
 
 #[test]
-#[cfg(urcu_memb)]
 fn a_threadless_domain_dropped_under_another_flavors_guard_loses_nothing() {
     isolated(|| {
         sandbox::refuse_on_this_thread(&[libc::SYS_clone, libc::SYS_clone3], libc::EAGAIN);

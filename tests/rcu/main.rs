@@ -14,7 +14,6 @@ mod deleters;
 mod fork;
 mod grace_period;
 mod independent;
-#[cfg(urcu)]
 mod misuse;
 #[cfg(urcu_qsbr)]
 mod qsbr;

@@ -5,12 +5,12 @@ use std::sync::{Arc, mpsc};
 use std::task::{Context, Wake, Waker};
 use std::{mem, thread};
 
-use saferecl::rcu::{Completion, RcuCell, RcuDomain, ThreadError, UrcuFlavor};
+use saferecl::rcu::{Completion, Flavor, RcuCell, RcuDomain, ThreadError};
 
 use crate::support::{DEADLINE, assert_panics, in_child, isolated};
 use crate::threads::ParkedReader;
 
-for_flavors!(liburcu:
+for_flavors!(thread_bound:
     waiting_under_a_guard_panics,
     a_leaked_reference_aborts_its_thread,
     a_guard_leaked_in_a_destructor_aborts_its_thread,
@@ -22,8 +22,8 @@ for_flavors!(liburcu:
 );
 
 macro_rules! stay_on_their_thread {
-    ($($feature:literal: $flavor:ident),*) => {$(
-        #[cfg(feature = $feature)]
+    ($($enabled:meta: $flavor:ident),*) => {$(
+        #[cfg($enabled)]
         const _: () = {
             use saferecl::rcu::{RcuRef, RcuThread, ReadGuard, $flavor};
             static_assertions::assert_not_impl_any!(ReadGuard<'static, $flavor>: Send, Sync);
@@ -34,9 +34,9 @@ macro_rules! stay_on_their_thread {
         };
     )*};
 }
-stay_on_their_thread!("memb": Memb, "qsbr": Qsbr, "bp": Bp, "mb": Mb, "signal": Signal);
+stay_on_their_thread!(all(): Memb, urcu_qsbr: Qsbr, urcu_bp: Bp, urcu_mb: Mb, urcu_signal: Signal);
 
-fn waiting_under_a_guard_panics<F: UrcuFlavor>() {
+fn waiting_under_a_guard_panics<F: Flavor>() {
     isolated(|| {
         let domain = RcuDomain::<F>::global();
         let cell = RcuCell::<_, F>::new(1);
@@ -58,7 +58,7 @@ fn waiting_under_a_guard_panics<F: UrcuFlavor>() {
     });
 }
 
-fn a_leaked_reference_aborts_its_thread<F: UrcuFlavor>() {
+fn a_leaked_reference_aborts_its_thread<F: Flavor>() {
     let leak = || {
         let cell: &'static RcuCell<u8, F> = Box::leak(Box::new(RcuCell::new(1)));
         let read = || -> &'static u8 { cell.read(Box::leak(Box::new(cell.domain().read_lock()))) };
@@ -67,7 +67,7 @@ fn a_leaked_reference_aborts_its_thread<F: UrcuFlavor>() {
     in_child(|_| (), leak).assert_aborted(&format!("ended inside a {} read section", F::NAME));
 }
 
-fn a_guard_leaked_in_a_destructor_aborts_its_thread<F: UrcuFlavor>() {
+fn a_guard_leaked_in_a_destructor_aborts_its_thread<F: Flavor>() {
     struct Leaks(fn());
     impl Drop for Leaks {
         fn drop(&mut self) {
@@ -79,7 +79,7 @@ fn a_guard_leaked_in_a_destructor_aborts_its_thread<F: UrcuFlavor>() {
     in_child(|_| (), || thread::spawn(leaks).join().unwrap()).assert_aborted("was leaked");
 }
 
-fn a_guard_leaked_by_a_deleter_aborts<F: UrcuFlavor>() {
+fn a_guard_leaked_by_a_deleter_aborts<F: Flavor>() {
     let leak = || {
         let domain = RcuDomain::<F>::global();
         domain.defer(|| mem::forget(domain.read_lock()));
@@ -88,7 +88,7 @@ fn a_guard_leaked_by_a_deleter_aborts<F: UrcuFlavor>() {
     in_child(|_| (), leak).assert_aborted("a deleter");
 }
 
-fn a_barrier_does_not_complete_after_a_deleter_leaked_a_guard<F: UrcuFlavor>() {
+fn a_barrier_does_not_complete_after_a_deleter_leaked_a_guard<F: Flavor>() {
     let leak = || {
         let (domain, (sender, barrier)) = (RcuDomain::<F>::global(), mpsc::channel());
         // From a deleter, so that one round gets both the leak and the barrier.
@@ -102,9 +102,9 @@ fn a_barrier_does_not_complete_after_a_deleter_leaked_a_guard<F: UrcuFlavor>() {
 }
 
 /// Has the thread that completes `start` leak a guard, and then gives it more work.
-fn leak_in_a_waker<F: UrcuFlavor>(start: fn(&RcuDomain<F>) -> Completion) {
-    struct Leaks<F: UrcuFlavor>(&'static RcuDomain<F>, mpsc::Sender<()>);
-    impl<F: UrcuFlavor> Wake for Leaks<F> {
+fn leak_in_a_waker<F: Flavor>(start: fn(&RcuDomain<F>) -> Completion) {
+    struct Leaks<F: Flavor>(&'static RcuDomain<F>, mpsc::Sender<()>);
+    impl<F: Flavor> Wake for Leaks<F> {
         fn wake(self: Arc<Self>) {
             mem::forget(self.0.read_lock());
             self.1.send(()).unwrap();
@@ -121,17 +121,17 @@ fn leak_in_a_waker<F: UrcuFlavor>(start: fn(&RcuDomain<F>) -> Completion) {
     pollster::block_on(start(domain));
 }
 
-fn a_guard_leaked_by_a_grace_periods_waker_aborts<F: UrcuFlavor>() {
+fn a_guard_leaked_by_a_grace_periods_waker_aborts<F: Flavor>() {
     let leak = || leak_in_a_waker::<F>(RcuDomain::start_synchronize);
     in_child(|_| (), leak).assert_aborted("a waker left");
 }
 
-fn a_guard_leaked_by_a_barriers_waker_aborts<F: UrcuFlavor>() {
+fn a_guard_leaked_by_a_barriers_waker_aborts<F: Flavor>() {
     let leak = || leak_in_a_waker::<F>(RcuDomain::start_barrier);
     in_child(|_| (), leak).assert_aborted("a deleter or a waker left");
 }
 
-fn a_thread_has_one_handle<F: UrcuFlavor>() {
+fn a_thread_has_one_handle<F: Flavor>() {
     isolated(|| {
         let domain = RcuDomain::<F>::global();
         let handle = domain.register_thread().unwrap();
@@ -152,7 +152,7 @@ mod nesting {
 
     use super::*;
 
-    fn overflow_panics<F: UrcuFlavor>(record: unsafe extern "C" fn() -> *mut c_void) {
+    fn overflow_panics<F: Flavor>(record: unsafe extern "C" fn() -> *mut c_void) {
         let domain = RcuDomain::<F>::global();
         let _outer = domain.read_lock();
         let nearly_half = (1usize << (usize::BITS / 2 - 1)) - 10;

@@ -51,7 +51,14 @@ fn an_unknown_name_lists_the_known() {
 }
 
 #[test]
-#[cfg(urcu_memb)]
+fn memb_is_liburcus_only_on_linux_with_its_feature() {
+    assert_eq!(saferecl::rcu::Memb::IS_LIBURCU, cfg!(all(target_os = "linux", feature = "memb")));
+    let global = if cfg!(feature = "memb") { "memb" } else { "srcu" };
+    assert_eq!(RcuDomain::<Dynamic>::global().flavor_name(), global);
+    assert_eq!(Dynamic::names().filter(|&name| name == "memb").count(), 1);
+}
+
+#[test]
 fn the_free_functions_use_the_memb_domain() {
     use saferecl::rcu::{self, Memb};
 

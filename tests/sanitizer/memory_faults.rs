@@ -10,17 +10,24 @@ use saferecl::rcu::{RcuCell, RcuDomain, Srcu};
 use crate::{assert_reported, support};
 
 const USE_AFTER_FREE: &str = "AddressSanitizer: heap-use-after-free";
+const USE_OF_A_SPARE: &str = "AddressSanitizer: use-after-poison";
 
-/// The later stores would have the memory again, if it were recycled.
 fn read_a_reclaimed_value() {
     let domain = RcuDomain::<Srcu>::new();
-    let cell = RcuCell::new_in(0u64, &domain);
-    let stale = ptr::from_ref(&*cell.load());
-    for _ in 0..2 {
-        (0..1000).for_each(|number| cell.store(number));
-        domain.barrier();
-    }
+    // Too large to be kept for reuse.
+    let cell = RcuCell::new_in([0u64; 100], &domain);
+    let stale = ptr::from_ref(&cell.load()[0]);
+    cell.store([1; 100]);
+    domain.barrier();
     black_box(unsafe { *stale });
+}
+
+/// Whether `value` is poisoned by the program, as opposed to freed.
+unsafe fn is_spare(value: *const u64) -> bool {
+    unsafe extern "C" {
+        fn __sanitizer_get_ownership(start: *const u64) -> i32;
+    }
+    unsafe { __sanitizer_get_ownership(value) != 0 }
 }
 
 fn leak_a_cell() {
@@ -35,11 +42,42 @@ fn a_value_that_outlives_its_section() {
 }
 
 #[test]
+fn a_value_whose_memory_a_domain_keeps_for_reuse() {
+    assert_reported(&[USE_OF_A_SPARE], || {
+        let domain = RcuDomain::<Srcu>::new();
+        let cell = RcuCell::new_in(0u64, &domain);
+        // Whole chunks of a round keep their memory. The guard holds all rounds but one back.
+        let guard = domain.read_lock();
+        (0..100).for_each(|number| cell.store(number));
+        let stale: Vec<_> =
+            (0..8).map(|_| (ptr::from_ref(cell.read(&guard)), cell.store(1)).0).collect();
+        (0..100).for_each(|number| cell.store(number));
+        drop(guard);
+        domain.barrier();
+        // A round may have ended among these, and freed those of one chunk.
+        let spare = stale.into_iter().find(|&value| unsafe { is_spare(value) });
+        black_box(unsafe { *spare.unwrap() });
+    });
+}
+
+#[test]
+fn a_value_whose_memory_a_thread_keeps_for_reuse() {
+    assert_reported(&[USE_OF_A_SPARE], || {
+        let cell = HazardCell::new(0u64);
+        HazardDomain::global().set_threshold(1);
+        (0..100).for_each(|number| cell.store(number));
+        let stale = ptr::from_ref(&*cell.load());
+        cell.store(0);
+        black_box(unsafe { *stale });
+    });
+}
+
+#[test]
 fn a_value_that_outlives_its_hazard_pointer() {
     assert_reported(&[USE_AFTER_FREE], || {
         let cell = HazardCell::new(0u64);
         let stale = ptr::from_ref(&*cell.load());
-        (0..1000).for_each(|number| cell.store(number));
+        cell.store(1);
         HazardDomain::global().clean_up();
         black_box(unsafe { *stale });
     });

@@ -72,26 +72,7 @@ impl<R: Reclaimer, D: DomainHandle> Pointers<R, D> {
         watch.confirm();
     }
 
-    fn write(&self, worker: &mut Worker) {
-        match worker.rng.u8(..8) {
-            0 => self.cell.store(worker.make(0)),
-            1 => self.optional.store(worker.rng.bool().then(|| Box::new(worker.make(0)))),
-            2 => {
-                self.counter.update(|old| {
-                    worker.hold(old);
-                    worker.make(old.value + 1)
-                });
-                self.increments.fetch_add(1, Relaxed);
-            }
-            3 => {
-                let old = self.counter.load();
-                let won = self.counter.compare_exchange(&old, worker.make(old.value + 1)).is_ok();
-                self.increments.fetch_add(won.into(), Relaxed);
-                worker.hold(&old);
-            }
-            _ => self.pipeline.advance(&mut worker.rng),
-        }
-    }
+    write_to_cells!();
 
     fn wait(&self, worker: &mut Worker) {
         let domain = self.cell.domain();

@@ -12,6 +12,8 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+#[macro_use]
+mod cells;
 mod collections;
 mod controls;
 mod crew;

@@ -37,6 +37,11 @@ pub fn all() -> Vec<Scenario> {
     let mut all = Vec::new();
     #[cfg(urcu_memb)]
     all.extend(liburcu::<saferecl::rcu::Memb>());
+    #[cfg(not(urcu_memb))]
+    all.extend([
+        scenario("memb", "pointers", |run| pointers(run, saferecl::rcu::default_domain())),
+        scenario("memb", "list", |run| collections::list(run, saferecl::rcu::default_domain())),
+    ]);
     #[cfg(urcu_qsbr)]
     all.extend(liburcu::<saferecl::rcu::Qsbr>());
     #[cfg(urcu_bp)]

@@ -1,7 +1,5 @@
 //! The stack.
 
-pub(super) mod spares;
-
 use crate::platform::sync::atomic::AtomicPtr;
 use std::alloc::Layout;
 use std::iter::FusedIterator;
@@ -14,6 +12,7 @@ use std::{fmt, ptr};
 use super::backoff::Backoff;
 use super::reclaim::{Class, Role};
 use super::teardown;
+use crate::platform::recycle::Blocks;
 
 /// An unbounded last-in, first-out stack for any number of producers and consumers.
 ///
@@ -81,7 +80,7 @@ impl<T> Stack<T> {
     #[doc(alias = "cds_lfs_push")]
     #[inline]
     pub fn push(&self, value: T) {
-        let node = spares::allocate::<Node<T>>();
+        let node = Blocks::Packed.allocate(Self::NODE).cast::<Node<T>>().as_ptr();
         // SAFETY: the memory is ours, and fits a node.
         unsafe { (&raw mut (*node).value).write(value) };
         let mut backoff = Backoff::new();
@@ -106,7 +105,8 @@ impl<T> Stack<T> {
         // SAFETY: we unlinked the node, so its value is ours. Others read only `below`.
         unsafe {
             let value = (&raw const (*node).value).read();
-            Self::CLASS.retire(node.cast(), move |node| spares::release(node, layout));
+            let recycle = move |node| Blocks::Packed.recycle(NonNull::new_unchecked(node), layout);
+            Self::CLASS.retire(node.cast(), recycle);
             Some(value)
         }
     }
@@ -161,7 +161,7 @@ impl<T> Stack<T> {
         unsafe {
             let Node { below, value } = node.read();
             *top = below;
-            spares::release(node.as_ptr().cast(), Self::NODE);
+            Blocks::Packed.recycle(node.cast(), Self::NODE);
             Some(value)
         }
     }

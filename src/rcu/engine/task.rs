@@ -5,11 +5,12 @@ use std::mem::{self, MaybeUninit};
 use std::ptr::NonNull;
 
 use crate::platform::failure::contain;
+use crate::platform::recycle;
 use crate::rcu::boxed;
 
 /// The largest allocation that goes back to writers. Past this size, filling it costs more than
-/// allocating it. Under a sanitizer nothing is reused, so that it sees every free.
-const LARGEST_SPARE: usize = if cfg!(sanitized) { 0 } else { 256 };
+/// allocating it.
+const LARGEST_SPARE: usize = 256;
 
 type Payload = MaybeUninit<[usize; 3]>;
 
@@ -89,6 +90,12 @@ impl Task {
         if !keep_memory || self.kind.memory.is_some_and(|layout| layout.size() > LARGEST_SPARE) {
             // SAFETY: it has just run.
             unsafe { self.free_memory() };
+        } else if let Some(layout) = self.kind.memory {
+            // SAFETY: the kind says that the payload is a pointer.
+            recycle::poison(
+                unsafe { self.payload.as_ptr().cast::<NonNull<u8>>().read() },
+                layout.size(),
+            );
         }
         finished
     }
@@ -119,7 +126,9 @@ impl Task {
         (self.kind.memory == Some(layout)).then(|| {
             self.kind = NOTHING;
             // SAFETY: the kind said that the payload is a pointer.
-            unsafe { self.payload.as_ptr().cast::<NonNull<u8>>().read() }
+            let memory = unsafe { self.payload.as_ptr().cast::<NonNull<u8>>().read() };
+            recycle::unpoison(memory, layout.size());
+            memory
         })
     }
 

@@ -36,10 +36,13 @@ const fn choice<F: Flavor>() -> Choice {
     (F::NAME, || RcuDomain::<F>::global().to_dynamic())
 }
 
+/// The first is the global domain.
 const CHOICES: &[Choice] = &[
-    #[cfg(urcu_memb)]
+    #[cfg(feature = "memb")]
     choice::<crate::rcu::Memb>(),
     choice::<crate::rcu::Srcu>(),
+    #[cfg(not(feature = "memb"))]
+    choice::<crate::rcu::Memb>(),
     #[cfg(urcu_qsbr)]
     choice::<crate::rcu::Qsbr>(),
     #[cfg(urcu_bp)]

@@ -9,7 +9,8 @@ use std::fmt::Debug;
 use std::ptr;
 
 use super::engine::Engine;
-use super::{RcuDomain, ThreadError};
+use super::{RcuDomain, ThreadError, ThreadInfo};
+use crate::platform::failure::fatal;
 
 /// A way to detect grace periods. The [module documentation](crate::rcu#flavors) compares them.
 ///
@@ -36,6 +37,20 @@ pub(crate) trait Sealed: Sized {
     fn global() -> &'static RcuDomain<Self>
     where
         Self: Flavor;
+}
+
+/// The obstacle to waiting for a flavor whose sections stay on their thread.
+const INSIDE_A_SECTION: &str = "this thread is inside a read section, and would wait for itself: \
+                                drop its guards first, or use `defer`";
+
+/// For a thread whose last chance to close its sections has passed.
+fn abort_for_leak(flavor: &str) -> ! {
+    fatal(format_args!(
+        "thread {} ended inside a {flavor} read section, because a guard or a thread handle was \
+         leaked. References that it gave away would dangle, so the process must stop: drop guards \
+         and handles before their thread ends",
+        ThreadInfo::current().with_os_name(),
+    ))
 }
 
 /// One word that a flavor carries from the start of a section, or of a thread's handle, to its end.

@@ -8,8 +8,8 @@ use super::library::{Library, Linked, Protocol};
 use super::record::Global;
 use super::registration::{Local, on_exit};
 use super::registry::Registry;
-use crate::platform::exit_hook::ExitHook;
 use crate::platform::sync::OnceLock;
+use crate::platform::thread_exit::ExitHook;
 use crate::rcu::engine::Profile;
 use crate::rcu::flavors::Sealed;
 use crate::rcu::{Flavor, RcuDomain};
@@ -65,6 +65,7 @@ macro_rules! flavor {
         const _: () = {
             thread_local! {
                 static LOCAL: Local = const { Local::new(Protocol::$protocol) };
+                static AT_EXIT: ExitHook = const { ExitHook::new(|| on_exit(&LIBRARY)) };
             }
 
             static LIBRARY: Library = Library {
@@ -84,7 +85,7 @@ macro_rules! flavor {
                     in_parent: urcu_sys::$after_fork_parent,
                     in_child: urcu_sys::$after_fork_child,
                 },
-                exit_hook: ExitHook::new(on_exit),
+                exit_hook: &AT_EXIT,
                 registry: Registry::new(),
                 engine: OnceLock::new(),
                 used: AtomicBool::new(false),

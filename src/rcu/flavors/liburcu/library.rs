@@ -12,8 +12,8 @@ use super::fork::Handlers;
 use super::record::{Global, NESTING, PHASE};
 use super::registration::Local;
 use super::registry::Registry;
-use crate::platform::exit_hook::ExitHook;
 use crate::platform::sync::OnceLock;
+use crate::platform::thread_exit::ExitHook;
 use crate::rcu::ThreadInfo;
 use crate::rcu::engine::{Backend, Engine, Profile};
 
@@ -62,7 +62,7 @@ pub(crate) struct Library {
     pub(super) thread_worker: unsafe extern "C" fn() -> *mut call_rcu_data,
     pub(super) worker_thread: unsafe extern "C" fn(*mut call_rcu_data) -> pthread_t,
     pub(super) fork_handlers: Handlers,
-    pub(super) exit_hook: ExitHook,
+    pub(super) exit_hook: &'static LocalKey<ExitHook>,
     pub(super) registry: Registry,
     pub(super) engine: OnceLock<Arc<Engine>>,
     /// Whether the process has been searched for a second copy. It orders nothing.
@@ -131,8 +131,7 @@ impl Backend for &'static Library {
              `RcuThread::synchronize`, `RcuThread::barrier` or `RcuThread::offline`, or undo \
              `RcuDomain::thread_online`"
         } else {
-            "this thread is inside a read section, and would wait for itself: drop its guards \
-             first, or use `defer`"
+            crate::rcu::flavors::INSIDE_A_SECTION
         })
     }
 

@@ -5,15 +5,14 @@
 //! after Rust's thread-local ones, which can therefore read, and can own guards.
 
 use std::cell::Cell;
-use std::ffi::c_void;
 use std::ptr;
 
 use super::bp_key;
 use super::library::{Library, Protocol, call};
 use super::record::Record;
-use crate::platform::failure::fatal;
 use crate::platform::fork_gate::Activity;
-use crate::rcu::{ThreadError, ThreadInfo};
+use crate::platform::thread_exit;
+use crate::rcu::ThreadError;
 
 /// A thread's state for one flavor. It has no destructor, so it lasts as long as the thread.
 pub(crate) struct Local {
@@ -80,7 +79,7 @@ impl Library {
         self.note_use();
         let _activity = Activity::begin();
         // First, since a registration without the hook would dangle.
-        self.hook_exit();
+        thread_exit::arm(self.exit_hook);
         if !self.is_registered() {
             if self.protocol == Protocol::Signalled {
                 unblock_sigusr1();
@@ -156,16 +155,9 @@ impl Library {
             unsafe { call!(self, thread_offline()) };
         }
     }
-
-    fn hook_exit(&'static self) {
-        // SAFETY: `on_exit` expects a `&'static Library`.
-        unsafe { self.exit_hook.arm(ptr::from_ref(self).cast()) }
-    }
 }
 
-pub(super) unsafe extern "C" fn on_exit(library: *mut c_void) {
-    // SAFETY: `hook_exit` stores a `&'static Library`.
-    let library: &'static Library = unsafe { &*library.cast() };
+pub(super) fn on_exit(library: &'static Library) {
     library.local.with(|local| {
         let ran_before = local.exiting.replace(true);
         if !library.protects(local) {
@@ -177,15 +169,9 @@ pub(super) unsafe extern "C" fn on_exit(library: *mut c_void) {
         } else if !ran_before {
             // Another key's destructor may still close the section. Only one more pass is asked
             // for, since the C library makes no more than four.
-            library.hook_exit();
+            thread_exit::arm(library.exit_hook);
         } else {
-            fatal(format_args!(
-                "thread {} ended inside a {} read section, because a guard or a thread handle was \
-                 leaked. References that it gave away would dangle, so the process must stop: \
-                 drop guards and handles before their thread ends",
-                ThreadInfo::current().with_os_name(),
-                library.profile.name,
-            ));
+            crate::rcu::flavors::abort_for_leak(library.profile.name);
         }
     });
 }

@@ -27,6 +27,12 @@ pub(super) struct Counts {
 }
 
 impl Counts {
+    #[cfg(not(urcu_memb))]
+    pub(super) const fn new() -> Self {
+        let (opened, closed) = ([const { AtomicU64::new(0) }; 2], [const { AtomicU64::new(0) }; 2]);
+        Self { flag: AtomicUsize::new(0), opened, closed }
+    }
+
     /// Opens a section if the flag is free. Only the thread that owns these counts may call it.
     #[inline]
     pub(super) fn take_flag(&self, phase: &Phase) -> bool {
@@ -89,10 +95,13 @@ where
 }
 
 /// The phase for new sections, 0 or 1. It only steers them, so it orders nothing.
-#[derive(Default)]
 pub(super) struct Phase(AtomicUsize);
 
 impl Phase {
+    pub(super) const fn new() -> Self {
+        Self(AtomicUsize::new(0))
+    }
+
     pub(super) fn current(&self) -> usize {
         self.0.load(Relaxed)
     }

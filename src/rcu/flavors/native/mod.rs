@@ -1,6 +1,8 @@
 //! The flavors that need no liburcu, which share one reader protocol.
 
 mod counters;
+#[cfg(not(urcu_memb))]
+mod memb;
 mod readers;
 mod srcu;
 
@@ -10,4 +12,6 @@ mod sync {
     pub(super) use crate::platform::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 }
 
+#[cfg(not(urcu_memb))]
+pub use self::memb::Memb;
 pub use self::srcu::Srcu;

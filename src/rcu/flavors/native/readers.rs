@@ -47,7 +47,6 @@ pub(super) struct Readers {
     waiters: CachePadded<Waiters>,
 }
 
-#[derive(Default)]
 struct Waiters {
     started: AtomicU64,
     /// The number of the last grace period that ended. Its holder runs the next.
@@ -57,18 +56,30 @@ struct Waiters {
 }
 
 impl Readers {
-    pub(super) fn new() -> Self {
-        Self { phase: Phase::default(), slots: PerThread::new(), waiters: CachePadded::default() }
+    pub(super) const fn new() -> Self {
+        let (started, abandoned) = (AtomicU64::new(0), AtomicBool::new(false));
+        let waiters = CachePadded::new(Waiters { started, ended: Mutex::new(0), abandoned });
+        Self { phase: Phase::new(), slots: PerThread::new(), waiters }
     }
 
-    /// Opens a section. Its token is the counts whose flag it took, or else its phase.
+    /// This thread's counts, which are its own for as long as it has a `Lease`.
+    #[cfg(not(urcu_memb))]
+    pub(super) fn counts(&self) -> &Counts {
+        self.slots.with(|slot| &slot.counts)
+    }
+
     #[inline]
     pub(super) fn lock(&self) -> Token {
-        match self.slots.local() {
-            Some(slot) if slot.counts.take_flag(&self.phase) => {
-                Token(ptr::from_ref(&slot.counts).cast())
-            }
-            _ => Token(ptr::without_provenance(self.open() & 1)),
+        self.lock_with(self.slots.local().map(|slot| &slot.counts), || self.open())
+    }
+
+    /// Opens a section with the flag of this thread's `counts`, or else with `open`. Its token is
+    /// those counts, or else its phase.
+    #[inline]
+    pub(super) fn lock_with(&self, counts: Option<&Counts>, open: impl FnOnce() -> usize) -> Token {
+        match counts {
+            Some(counts) if counts.take_flag(&self.phase) => Token(ptr::from_ref(counts).cast()),
+            _ => Token(ptr::without_provenance(open() & 1)),
         }
     }
 
@@ -77,23 +88,32 @@ impl Readers {
     /// `section` came from `lock` on these readers, and is not used again.
     #[inline]
     pub(super) unsafe fn unlock(&self, section: Token) {
+        // SAFETY: the caller's promise.
+        unsafe { Self::unlock_with(section, |phase| self.close(phase)) }
+    }
+
+    /// # Safety
+    ///
+    /// `section` came from `lock_with` on readers that are still alive, and is not used again.
+    #[inline]
+    pub(super) unsafe fn unlock_with(section: Token, close: impl FnOnce(usize)) {
         match section.0.addr() {
-            phase @ (0 | 1) => self.close(phase),
-            // SAFETY: the token points into a slot, which lives as long as `self`.
+            phase @ (0 | 1) => close(phase),
+            // SAFETY: the token points into a slot, which lives as long as its readers.
             _ => unsafe { (*section.0.cast::<Counts>()).clear_flag() },
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn open(&self) -> usize {
+    pub(super) fn open(&self) -> usize {
         self.slots.with(|slot| slot.counts.open(&self.phase))
     }
 
     /// The "C" ABI spares callers a landing pad.
     #[cold]
     #[inline(never)]
-    extern "C" fn close(&self, phase: usize) {
+    pub(super) extern "C" fn close(&self, phase: usize) {
         self.slots.with(|slot| slot.counts.close(phase));
     }
 

@@ -1,0 +1,253 @@
+//! `Memb` where liburcu's is absent: the readers of `Srcu`, with sections that stay on their thread.
+
+use std::cell::Cell;
+use std::mem::ManuallyDrop;
+use std::ptr;
+use std::sync::Arc;
+
+use super::counters::Counts;
+use super::readers::Readers;
+use crate::platform::per_thread::Lease;
+use crate::platform::sync::LazyLock;
+use crate::platform::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use crate::platform::thread_exit::{self, ExitHook};
+use crate::rcu::engine::{Backend, Engine, Profile};
+use crate::rcu::flavors::{RawDomain, Sealed, Token};
+use crate::rcu::{Flavor, RcuDomain, ThreadError, ThreadInfo};
+
+/// The default flavor: writers call `membarrier`, so that readers need no fence.
+///
+/// Where the system lacks or refuses the call, readers fall back to fences. In this build the flavor
+/// is [native](Self::IS_LIBURCU), so C code cannot share it.
+#[doc(alias = "urcu_memb")]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Memb;
+
+/// The constants are those of liburcu's memb, so that a program behaves the same with either.
+impl Flavor for Memb {
+    const NAME: &'static str = "memb";
+    const NEEDS_REGISTRATION: bool = true;
+    const NEEDS_QUIESCENT_STATES: bool = false;
+}
+
+impl Sealed for Memb {
+    type Raw = Native;
+
+    #[inline]
+    fn global() -> &'static RcuDomain<Self> {
+        &RcuDomain { raw: Native }
+    }
+}
+
+static READERS: Readers = Readers::new();
+/// Its flag is never free, so a thread's first lock costs the fast path no test.
+static STAND_IN: Counts = Counts::new();
+/// How many threads hold a lease, for the statistics.
+static ATTACHED: AtomicUsize = AtomicUsize::new(0);
+
+struct Local {
+    /// Invariant: `STAND_IN`, or this thread's counts in `READERS` while `lease` keeps them so.
+    counts: Cell<&'static Counts>,
+    lease: Cell<Option<ManuallyDrop<Lease>>>,
+    /// Open sections other than the one that took the flag.
+    counted: Cell<usize>,
+    /// How many unscoped locks are open. They share `unscoped_section`.
+    unscoped: Cell<usize>,
+    unscoped_section: Cell<Token>,
+    has_handle: Cell<bool>,
+    exiting: Cell<bool>,
+}
+
+thread_local! {
+    static LOCAL: Local = const {
+        Local {
+            counts: Cell::new(&STAND_IN),
+            lease: Cell::new(None),
+            counted: Cell::new(0),
+            unscoped: Cell::new(0),
+            unscoped_section: Cell::new(Token::EMPTY),
+            has_handle: Cell::new(false),
+            exiting: Cell::new(false),
+        }
+    };
+    static AT_EXIT: ExitHook = const { ExitHook::new(|| LOCAL.with(Local::on_exit)) };
+}
+
+impl Local {
+    fn is_reading(&self) -> bool {
+        let counts = self.counts.get();
+        self.counted.get() > 0 || counts.is_flagged(0) || counts.is_flagged(1)
+    }
+
+    fn is_attached(&self) -> bool {
+        !ptr::eq(self.counts.get(), &STAND_IN)
+    }
+
+    fn attach(&self) {
+        if !self.is_attached() && thread_exit::arm(&AT_EXIT) {
+            // Until the fence is chosen, every light fence is a full one.
+            crate::fence::init();
+            self.lease.set(Some(ManuallyDrop::new(Lease::take())));
+            self.counts.set(READERS.counts());
+            ATTACHED.fetch_add(1, Relaxed);
+        }
+    }
+
+    fn detach(&self) -> Result<(), ThreadError> {
+        if self.is_reading() {
+            return Err(ThreadError::Reading);
+        }
+        self.counts.set(&STAND_IN);
+        if let Some(lease) = self.lease.take() {
+            drop(ManuallyDrop::into_inner(lease));
+            ATTACHED.fetch_sub(1, Relaxed);
+        }
+        Ok(())
+    }
+
+    fn on_exit(&self) {
+        if self.detach().is_ok() {
+            return;
+        }
+        if !self.exiting.replace(true) {
+            // Another destructor may still close the section. Where there is no later pass, the
+            // lease is kept for good, and a leaked guard stalls grace periods, which is reported.
+            thread_exit::arm(&AT_EXIT);
+        } else {
+            crate::rcu::flavors::abort_for_leak(Memb::NAME);
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Native;
+
+impl Native {
+    /// Opens a thread's first section, or a nested one, and returns its phase.
+    #[cold]
+    #[inline(never)]
+    fn open() -> usize {
+        LOCAL.with(|local| {
+            local.attach();
+            local.counted.set(deeper(local.counted.get()));
+        });
+        READERS.open()
+    }
+
+    /// The "C" ABI spares callers a landing pad.
+    #[cold]
+    #[inline(never)]
+    extern "C" fn close(phase: usize) {
+        // Where thread-locals are keys, `LOCAL` may start afresh while the thread exits.
+        LOCAL.with(|local| local.counted.set(local.counted.get().saturating_sub(1)));
+        READERS.close(phase);
+    }
+}
+
+fn deeper(sections: usize) -> usize {
+    sections.checked_add(1).expect("too many nested read sections: guards are being leaked")
+}
+
+// SAFETY: there is one engine, whose grace periods are those of `READERS`.
+unsafe impl RawDomain for Native {
+    #[inline]
+    fn engine(&self) -> &Engine {
+        static ENGINE: LazyLock<Arc<Engine>> =
+            LazyLock::new(|| Engine::new(Arc::new(Native), true));
+        &ENGINE
+    }
+
+    #[inline]
+    fn id(&self) -> usize {
+        0
+    }
+
+    #[inline]
+    fn lock(&self) -> Token {
+        // Unlike `with`, `try_with` is inlined across codegen units.
+        let counts = LOCAL.try_with(|local| local.counts.get()).unwrap_or(&STAND_IN);
+        READERS.lock_with(Some(counts), Self::open)
+    }
+
+    #[inline]
+    unsafe fn unlock(&self, section: Token) {
+        // SAFETY: the section came from `lock_with`, and the caller gives it up.
+        unsafe { Readers::unlock_with(section, |phase| Self::close(phase)) }
+    }
+
+    fn lock_unscoped(&self) {
+        LOCAL.with(|local| {
+            if local.unscoped.replace(deeper(local.unscoped.get())) == 0 {
+                local.unscoped_section.set(self.lock());
+            }
+        });
+    }
+
+    unsafe fn unlock_unscoped(&self) {
+        LOCAL.with(|local| {
+            let open = local.unscoped.get().checked_sub(1).expect("`unlock` without a `lock`");
+            local.unscoped.set(open);
+            if open == 0 {
+                // SAFETY: the first of these locks opened it, and this is the last.
+                unsafe { self.unlock(local.unscoped_section.get()) };
+            }
+        });
+    }
+
+    fn open_handle(&self) -> Result<Token, ThreadError> {
+        if LOCAL.with(|local| local.has_handle.replace(true)) {
+            return Err(ThreadError::HandleExists);
+        }
+        // SAFETY: the section is new. It registers the thread.
+        unsafe { self.unlock(self.lock()) };
+        Ok(Token::EMPTY)
+    }
+
+    unsafe fn close_handle(&self) {
+        LOCAL.with(|local| local.has_handle.set(false));
+        // A thread that is still reading stays registered.
+        let _ = self.unregister();
+    }
+
+    fn unregister(&self) -> Result<(), ThreadError> {
+        LOCAL.with(|local| {
+            if local.has_handle.get() { Err(ThreadError::HandleExists) } else { local.detach() }
+        })
+    }
+}
+
+impl Backend for Native {
+    fn profile(&self) -> Profile {
+        Profile::of::<Memb>()
+    }
+
+    fn uses_membarrier(&self) -> bool {
+        READERS.uses_membarrier()
+    }
+
+    fn obstacle(&self) -> Option<&'static str> {
+        LOCAL.with(Local::is_reading).then_some(crate::rcu::flavors::INSIDE_A_SECTION)
+    }
+
+    fn synchronize(&self) {
+        READERS.synchronize();
+    }
+
+    fn holders(&self) -> Vec<ThreadInfo> {
+        READERS.holders()
+    }
+
+    fn registered_threads(&self) -> usize {
+        ATTACHED.load(Relaxed)
+    }
+
+    unsafe fn forget_readers(&self) {
+        LOCAL.with(|local| {
+            local.counted.set(0);
+            local.unscoped.set(0);
+            ATTACHED.store(local.is_attached().into(), Relaxed);
+        });
+        // SAFETY: the caller's contract is the callee's.
+        unsafe { READERS.forget_readers() }
+    }
+}
