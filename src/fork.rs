@@ -34,18 +34,18 @@
 //! - As with any lock, a collection that another thread was changing is unusable in the child.
 
 use std::cell::Cell;
+use std::thread;
 use std::time::Duration;
-use std::{error, fmt, thread};
 
 use crate::platform::failure::{fatal, lock};
 use crate::platform::fork_gate;
+pub use crate::platform::fork_gate::ForkError;
 use crate::platform::sync::{Mutex, MutexGuard};
-use crate::rcu::fork::Paused;
-use crate::rcu::{self, ThreadInfo};
+use crate::rcu::fork::{Frozen, Paused, check_this_thread, create_global_domains};
 
 /// What a thread holds from [`before`] to the handler after the fork.
 struct Forking {
-    rcu: rcu::fork::Frozen,
+    rcu: Frozen,
     _turn: MutexGuard<'static, ()>,
 }
 
@@ -73,9 +73,9 @@ pub unsafe fn before() -> Result<(), ForkError> {
     if fork_gate::is_active() || FORKING.get().is_some() {
         return Err(ForkError::InCallback);
     }
-    Paused::check_this_thread()?;
+    check_this_thread()?;
     let _turn = lock(&TURN);
-    rcu::fork::create_global_domains();
+    create_global_domains();
     // liburcu's work and ours can each need what stops the other, so a failed attempt lets both
     // go on, and the next waits longer.
     let mut millis = 20;
@@ -94,7 +94,7 @@ pub unsafe fn before() -> Result<(), ForkError> {
         millis = millis.saturating_mul(2).min(1000);
         thread::sleep(Duration::from_millis(1));
     };
-    let rcu = rcu::fork::Frozen::new(liburcu);
+    let rcu = Frozen::new(liburcu);
     FORKING.set(Some(Box::into_raw(Box::new(Forking { rcu, _turn }))));
     Ok(())
 }
@@ -133,34 +133,3 @@ pub unsafe fn after_in_child() {
     // SAFETY: the caller's contract is the callee's.
     unsafe { rcu.thaw_in_child() }
 }
-
-/// Why a child would not work.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum ForkError {
-    /// This thread is running a deleter, a callback or a hook, or is already forking.
-    InCallback,
-    /// This thread is in a read section of the named flavor, or is an online QSBR reader.
-    Reading(&'static str),
-    /// Other threads are registered with the named flavor.
-    OtherReaders(&'static str, Vec<ThreadInfo>),
-}
-
-impl fmt::Display for ForkError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("cannot fork ")?;
-        match self {
-            Self::InCallback => f.write_str("in a deleter, callback or hook: use another thread"),
-            Self::Reading(flavor) => {
-                write!(f, "inside a {flavor} read section: drop the guards, or go offline, first")
-            }
-            Self::OtherReaders(flavor, threads) => {
-                write!(f, "while other threads are registered with {flavor}: use the bp flavor")?;
-                f.write_str(", or end or unregister")?;
-                threads.iter().try_for_each(|thread| write!(f, " {thread}"))
-            }
-        }
-    }
-}
-
-impl error::Error for ForkError {}

@@ -8,11 +8,44 @@ use std::{mem, process};
 
 use super::sync::{Mutex, MutexGuard};
 
-/// Writes one line to standard error. Unlike `eprintln!`, it never panics.
+/// Writes one line to standard error. Unlike `eprintln!`, it never panics, and does not take
+/// `std`'s lock, whose holder may be the very thread that the line is about.
 #[cold]
 pub(crate) fn warn(message: impl Display) {
     // One write keeps the line whole. If standard error is closed there is nobody left to tell.
-    let _ = io::stderr().write_all(format!("saferecl: {message}\n").as_bytes());
+    let _ = write_unlocked(format!("saferecl: {message}\n").as_bytes());
+}
+
+#[cfg(unix)]
+fn write_unlocked(line: &[u8]) -> io::Result<()> {
+    use std::os::fd::FromRawFd;
+
+    /// How long a pipe may stay full before the line is given up.
+    const PATIENCE_MILLIS: libc::c_int = 1000;
+    let mut stderr = libc::pollfd { fd: libc::STDERR_FILENO, events: libc::POLLOUT, revents: 0 };
+    // SAFETY: the call gets one live entry.
+    if unsafe { libc::poll(&mut stderr, 1, PATIENCE_MILLIS) } == 0 {
+        return Err(io::ErrorKind::TimedOut.into());
+    }
+    // SAFETY: any code may write to standard error, and the file is never closed.
+    mem::ManuallyDrop::new(unsafe { std::fs::File::from_raw_fd(stderr.fd) }).write_all(line)
+}
+
+#[cfg(windows)]
+fn write_unlocked(line: &[u8]) -> io::Result<()> {
+    use std::os::windows::io::{AsRawHandle, FromRawHandle};
+
+    let handle = io::stderr().as_raw_handle();
+    if handle.is_null() {
+        return Ok(());
+    }
+    // SAFETY: any code may write to standard error, and the file is never closed.
+    mem::ManuallyDrop::new(unsafe { std::fs::File::from_raw_handle(handle) }).write_all(line)
+}
+
+#[cfg(not(any(unix, windows)))]
+fn write_unlocked(line: &[u8]) -> io::Result<()> {
+    io::stderr().write_all(line)
 }
 
 /// Ends the process, for states in which unwinding would be unsound.

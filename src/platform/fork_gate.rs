@@ -9,13 +9,14 @@ use std::any::Any;
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::thread;
 use std::time::{Duration, Instant};
+use std::{error, fmt, thread};
 
 use crossbeam_utils::CachePadded;
 
 use super::failure::lock;
 use super::sync::Mutex;
+use super::thread_info::ThreadInfo;
 
 /// New activities wait, for a while.
 const CLOSING: usize = 1 << (usize::BITS - 2);
@@ -75,6 +76,25 @@ impl Drop for Activity {
     }
 }
 
+/// Keeps the fork handlers waiting while a thread of ours starts, during which `std` holds locks
+/// that the child would need to start its own.
+pub(crate) struct Starting(());
+
+impl Starting {
+    /// Never waits, since the caller may hold a mutex that the forking thread takes.
+    pub(crate) fn begin() -> Self {
+        GATE.fetch_add(1, Relaxed);
+        Self(())
+    }
+}
+
+impl Drop for Starting {
+    fn drop(&mut self) {
+        // Release: as at the end of an activity.
+        GATE.fetch_sub(1, Release);
+    }
+}
+
 pub(crate) fn is_active() -> bool {
     ACTIVE.get()
 }
@@ -126,3 +146,34 @@ impl Held {
         self.0.push(Box::new(lock(mutex)));
     }
 }
+
+/// Why a child would not work.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ForkError {
+    /// This thread is running a deleter, a callback or a hook, or is already forking.
+    InCallback,
+    /// This thread is in a read section of the named flavor, or is an online QSBR reader.
+    Reading(&'static str),
+    /// Other threads are registered with the named flavor.
+    OtherReaders(&'static str, Vec<ThreadInfo>),
+}
+
+impl fmt::Display for ForkError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("cannot fork ")?;
+        match self {
+            Self::InCallback => f.write_str("in a deleter, callback or hook: use another thread"),
+            Self::Reading(flavor) => {
+                write!(f, "inside a {flavor} read section: drop the guards, or go offline, first")
+            }
+            Self::OtherReaders(flavor, threads) => {
+                write!(f, "while other threads are registered with {flavor}: use the bp flavor")?;
+                f.write_str(", or end or unregister")?;
+                threads.iter().try_for_each(|thread| write!(f, " {thread}"))
+            }
+        }
+    }
+}
+
+impl error::Error for ForkError {}

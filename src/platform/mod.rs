@@ -4,6 +4,7 @@
 #[macro_use]
 pub(crate) mod sync;
 
+pub(crate) mod background;
 pub(crate) mod failure;
 pub(crate) mod fork_gate;
 pub(crate) mod per_thread;

@@ -18,7 +18,7 @@ use super::failure::lock;
 use super::fork_gate::Activity;
 use super::sync::Mutex;
 use super::thread_exit::{self, ExitHook};
-use super::thread_info::ThreadInfo;
+use super::thread_info::ThreadId;
 
 /// The length of the first bucket. Each later one is twice as long as the one before.
 const FIRST: usize = 4;
@@ -50,7 +50,7 @@ impl Place {
 }
 
 /// The holder of each index. Its lock orders one holder's use of a slot before the next one's.
-static HOLDERS: Mutex<Vec<Option<ThreadInfo>>> = Mutex::new(Vec::new());
+static HOLDERS: Mutex<Vec<Option<ThreadId>>> = Mutex::new(Vec::new());
 
 /// A thread's index. Invariant: `place` is `NONE` unless there are `leases`.
 struct Held {
@@ -88,7 +88,7 @@ impl Lease {
 }
 
 fn claim_index() -> usize {
-    let holder = ThreadInfo::current();
+    let holder = ThreadId::current();
     let mut holders = lock(&HOLDERS);
     let index = holders.iter().position(Option::is_none).unwrap_or_else(|| {
         holders.push(None);
@@ -111,9 +111,9 @@ impl Drop for Lease {
 }
 
 /// The live thread that holds `index`, a position in [`PerThread::iter`].
-pub(crate) fn holder(index: usize) -> Option<ThreadInfo> {
+pub(crate) fn holder(index: usize) -> Option<ThreadId> {
     let _activity = Activity::begin();
-    lock(&HOLDERS).get(index)?.clone()
+    *lock(&HOLDERS).get(index)?
 }
 
 /// A `T` for each thread.

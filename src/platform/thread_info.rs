@@ -2,6 +2,33 @@
 
 use std::fmt;
 
+/// What registries keep of a thread. It costs no allocation, and the name is looked up on demand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct ThreadId(Option<u32>);
+
+impl ThreadId {
+    pub(crate) fn current() -> Self {
+        #[cfg(target_os = "linux")]
+        // SAFETY: `gettid` takes no arguments and cannot fail.
+        let id = u32::try_from(unsafe { libc::syscall(libc::SYS_gettid) }).ok();
+        #[cfg(not(target_os = "linux"))]
+        let id = None;
+        Self(id)
+    }
+
+    /// Asks the kernel for the name. `std`'s would be longer, but asking for it panics in a
+    /// thread's C destructors, and nothing tells when a thread is in those.
+    pub(crate) fn with_os_name(self) -> ThreadInfo {
+        let name = self.0.and_then(|id| std::fs::read(format!("/proc/self/task/{id}/comm")).ok());
+        ThreadInfo { name: name.map(|name| readable(&name)), id: self.0 }
+    }
+}
+
+/// The kernel cuts a name at 15 bytes, which may be inside a character, and adds a line feed.
+fn readable(name: &[u8]) -> Box<str> {
+    name.utf8_chunks().map(|chunk| chunk.valid()).collect::<String>().trim_end().into()
+}
+
 /// The name and id of a thread.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ThreadInfo {
@@ -10,27 +37,12 @@ pub struct ThreadInfo {
 }
 
 impl ThreadInfo {
-    /// Only the id, until `with_os_name`. `std`'s name would be longer, but asking for it panics in
-    /// a thread's C destructors, and nothing tells when a thread is in those.
-    pub(crate) fn current() -> Self {
-        #[cfg(target_os = "linux")]
-        // SAFETY: `gettid` takes no arguments and cannot fail.
-        let id = u32::try_from(unsafe { libc::syscall(libc::SYS_gettid) }).ok();
-        #[cfg(not(target_os = "linux"))]
-        let id = None;
-        Self { name: None, id }
+    pub(crate) fn current() -> ThreadId {
+        ThreadId::current()
     }
 
-    /// Fills in a missing name from the kernel.
-    pub(crate) fn with_os_name(mut self) -> Self {
-        if let (None, Some(id)) = (&self.name, self.id) {
-            let name = std::fs::read_to_string(format!("/proc/self/task/{id}/comm"));
-            self.name = name.ok().map(|name| name.trim_end().into());
-        }
-        self
-    }
-
-    /// The thread's name as the kernel has it, which is its first 15 bytes. `None` outside Linux.
+    /// The thread's name as the kernel has it: the whole characters in its first 15 bytes. `None`
+    /// outside Linux.
     pub fn name(&self) -> Option<&str> {
         self.name.as_deref()
     }

@@ -1,16 +1,18 @@
 //! The domain type and its read side.
 
-use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::str::FromStr;
+use std::{fmt, ptr};
 
 use super::engine::Engine;
 use super::flavors::RawDomain;
-use super::{Flavor, ReadGuard};
+use super::flavors::native::Handle;
+use super::{Dynamic, Flavor, ReadGuard, Srcu, UnknownFlavor};
 
 /// A set of readers, and the grace periods that wait for them.
 ///
 /// liburcu has one domain per flavor, [`global`](Self::global), which Rust and C share.
-/// [`Srcu`](super::Srcu) domains can also be created at will. A clone is another handle to the same
+/// [`Srcu`] domains can also be created at will. A clone is another handle to the same
 /// domain, and equal to it.
 ///
 /// ```
@@ -29,6 +31,7 @@ use super::{Flavor, ReadGuard};
 /// ```
 #[doc(alias = "rcu_domain")]
 #[derive(Clone)]
+#[repr(transparent)]
 pub struct RcuDomain<F: Flavor = super::Memb> {
     pub(super) raw: F::Raw,
 }
@@ -37,7 +40,13 @@ impl<F: Flavor> RcuDomain<F> {
     /// The flavor's process-wide domain.
     #[inline]
     pub fn global() -> &'static Self {
-        F::global()
+        // SAFETY: the type is a transparent wrapper.
+        unsafe { &*ptr::from_ref::<F::Raw>(F::global()).cast() }
+    }
+
+    /// A handle to this domain whose type does not name the flavor.
+    pub fn to_dynamic(&self) -> RcuDomain<Dynamic> {
+        RcuDomain { raw: Dynamic::erase(&self.raw) }
     }
 
     /// Opens a read section, and registers the thread if this is its first.
@@ -116,6 +125,29 @@ impl<F: Flavor> RcuDomain<F> {
     #[inline]
     pub(super) fn engine(&self) -> &Engine {
         self.raw.engine()
+    }
+}
+
+impl RcuDomain<Srcu> {
+    /// A new, independent domain. It starts no thread until it has work for one.
+    #[doc(alias = "init_srcu_struct")]
+    pub fn new() -> Self {
+        Self { raw: Handle::new(false) }
+    }
+}
+
+impl Default for RcuDomain<Srcu> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// Gives the global domain of the flavor with that name.
+impl FromStr for RcuDomain<Dynamic> {
+    type Err = UnknownFlavor;
+
+    fn from_str(name: &str) -> Result<Self, UnknownFlavor> {
+        Dynamic::named(name).map(|raw| Self { raw })
     }
 }
 

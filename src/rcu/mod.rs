@@ -36,30 +36,39 @@
 //! little-endian Linux with liburcu 0.13 to 0.15, and calls the library elsewhere. The last two
 //! need no liburcu, and nor does `Memb`, which is [native](Memb::IS_LIBURCU) where liburcu's is absent.
 
-mod boxed;
+// What users hold.
 #[cfg(urcu)]
 pub mod c;
+#[cfg(urcu)]
+mod call_rcu;
 mod cell;
 mod default;
 mod domain;
-mod engine;
-mod flavors;
-#[cfg(unix)]
-pub(crate) mod fork;
 mod guard;
-mod head;
 mod monitor;
+mod object;
 pub mod pointer;
 mod ptr;
 mod retire;
 mod thread;
 mod wait;
 
+// The ways to detect grace periods. They use only the engine.
+mod flavors;
+
+// The update side, which knows no flavor.
+mod engine;
+
 pub use cell::{RcuCell, RcuOptionCell, RcuRef};
 pub use default::{barrier, default_domain, defer, read_lock, retire, synchronize};
 pub use domain::RcuDomain;
-pub use flavors::Flavor;
+use engine::boxed;
+#[allow(unused_imports)]
+pub(crate) use engine::{Block, refusing_waits};
+pub use engine::{RcuHead, StallReport, Stats};
 pub use flavors::dynamic::{Dynamic, UnknownFlavor};
+#[cfg(unix)]
+pub(crate) use flavors::fork;
 #[cfg(urcu)]
 pub use flavors::liburcu;
 #[cfg(urcu)]
@@ -67,11 +76,11 @@ pub use flavors::liburcu::flavors::*;
 #[cfg(not(urcu_memb))]
 pub use flavors::native::Memb;
 pub use flavors::native::Srcu;
+pub use flavors::{Flavor, ThreadError};
 pub use guard::ReadGuard;
-pub use head::{RcuHead, RcuObject};
-pub use monitor::{StallReport, Stats};
+pub use object::RcuObject;
 pub use ptr::RcuPtr;
-pub use thread::{RcuThread, ThreadError};
+pub use thread::RcuThread;
 pub use wait::Completion;
 
 pub use crate::platform::thread_info::ThreadInfo;

@@ -1,8 +1,9 @@
 //! Scheduling work for after a grace period.
 
+use std::alloc::Layout;
 use std::ptr::NonNull;
 
-use super::head::Callback;
+use super::engine::{Block, Callback};
 use super::{Flavor, RcuDomain, RcuHead, RcuObject};
 
 /// Retiring. Deleters run on the domain's reclaimer thread or in [`barrier`](Self::barrier), never
@@ -108,5 +109,25 @@ impl<F: Flavor> RcuDomain<F> {
         const { assert!(size_of::<T>() != 0) };
         // SAFETY: as in `new_box`, and by the caller's contract.
         unsafe { self.engine().retire_boxed(value) }
+    }
+
+    /// Uninitialized memory, as from the global allocator. Panics if `layout` has no size.
+    #[allow(dead_code)]
+    #[inline]
+    pub(crate) fn allocate_block(&self, layout: Layout) -> NonNull<u8> {
+        self.engine().allocate_block(layout)
+    }
+
+    /// Calls `B::DROP` and frees `memory` once every read section that is open now has ended.
+    ///
+    /// # Safety
+    ///
+    /// The caller gives up `memory`, which was allocated with `B::LAYOUT` and which later sections
+    /// cannot reach. The call of `B::DROP` must be sound on any thread.
+    #[allow(dead_code)]
+    #[inline]
+    pub(crate) unsafe fn retire_block<B: Block>(&self, memory: NonNull<u8>) {
+        // SAFETY: the caller's contract is the callee's.
+        unsafe { self.engine().retire_block::<B>(memory) }
     }
 }

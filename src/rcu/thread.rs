@@ -1,9 +1,9 @@
 //! Registration and quiescent states.
 
-use std::{error, fmt};
+use std::fmt;
 
 use super::flavors::{RawDomain, Token};
-use super::{Flavor, RcuDomain, ReadGuard};
+use super::{Flavor, RcuDomain, ReadGuard, ThreadError};
 
 /// Thread management. Flavors that need no registration or no quiescent states accept these calls
 /// and do nothing, so generic code can always make them.
@@ -178,24 +178,3 @@ impl<F: Flavor> fmt::Debug for RcuThread<F> {
         f.debug_struct("RcuThread").field("domain", &self.domain).finish_non_exhaustive()
     }
 }
-
-/// Why this thread's registration cannot change now.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum ThreadError {
-    /// The thread has an [`RcuThread`] for this domain.
-    HandleExists,
-    /// The thread is inside a read section.
-    Reading,
-}
-
-impl fmt::Display for ThreadError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::HandleExists => "this thread already has an `RcuThread`: use it or drop it first",
-            Self::Reading => "this thread is inside a read section: drop its guards first",
-        })
-    }
-}
-
-impl error::Error for ThreadError {}

@@ -1,7 +1,6 @@
 //! Every engine, held still across a `fork` and set going again in the child.
 #![cfg_attr(not(unix), allow(dead_code))]
 
-use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
 
@@ -53,7 +52,7 @@ impl FrozenEngines {
 
     /// # Safety
     ///
-    /// As for [`crate::fork::after_in_child`].
+    /// As for `fork::after_in_child`.
     pub(crate) unsafe fn reset_in_child(self) -> Vec<Arc<Engine>> {
         drop(self.held);
         watchdog::forget_thread();
@@ -79,24 +78,4 @@ impl Engine {
             let _ = self.signal_reclaimer();
         }
     }
-}
-
-thread_local! {
-    static IN_BACKGROUND: Cell<bool> = const { Cell::new(false) };
-}
-
-/// Whether this is one of our background threads.
-#[cfg(urcu)]
-pub(crate) fn in_background() -> bool {
-    IN_BACKGROUND.get()
-}
-
-/// Does a piece of a background thread's work, which may run user code.
-pub(super) fn background<R>(work: impl FnOnce() -> R) -> R {
-    let _activity = Activity::begin();
-    IN_BACKGROUND.set(true);
-    let result = work();
-    #[cfg(urcu)]
-    crate::rcu::liburcu::fork::unregister_everywhere();
-    result
 }

@@ -6,9 +6,9 @@ use std::sync::atomic::Ordering::{AcqRel, Relaxed, SeqCst};
 use std::time::Duration;
 
 use super::Engine;
-use super::fork::background;
 use super::milestones::Milestones;
 use super::worker::Worker;
+use crate::platform::background;
 use crate::platform::fork_gate::Activity;
 
 /// Grace periods are numbered as they start. One that ends vouches for all with a lower number,
@@ -83,7 +83,7 @@ impl Engine {
                 self.abort_if_reading("a waker");
                 self.synchronize();
             }
-            background(|| self.grace.ended.announce());
+            background::work(|| self.grace.ended.announce());
         }
     }
 }

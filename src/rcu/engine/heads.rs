@@ -4,10 +4,9 @@ use std::iter;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
+use super::head::{Callback, RcuHead};
 use super::sync::{AtomicPtr, AtomicU64};
 use crate::platform::failure::contain;
-use crate::rcu::RcuHead;
-use crate::rcu::head::Callback;
 
 /// Invariant: `newest` starts a null-terminated list of valid heads, each with a callback.
 #[derive(Default)]

@@ -4,14 +4,17 @@
 //! of the [`Backend`], and runs the deleters. The reclaimer thread runs rounds, and so does a
 //! thread in `barrier`, which therefore never waits for a wake-up.
 
+pub(super) mod boxed;
 mod chunk;
 mod fork;
 mod grace;
+mod head;
 mod heads;
 mod milestones;
 mod pace;
 mod queue;
 mod reclaimer;
+mod report;
 mod round;
 mod task;
 mod watchdog;
@@ -23,6 +26,8 @@ mod sync {
 }
 
 use crate::platform::sync::atomic::{AtomicBool, AtomicU64};
+use std::alloc::Layout;
+use std::cell::Cell;
 use std::io;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::NonNull;
@@ -34,41 +39,32 @@ use crossbeam_utils::CachePadded;
 use self::chunk::Pool;
 #[cfg(unix)]
 pub(super) use self::fork::FrozenEngines;
-#[cfg(urcu)]
-pub(super) use self::fork::in_background;
 use self::grace::GracePeriods;
+pub(super) use self::head::Callback;
+pub use self::head::RcuHead;
 use self::heads::Heads;
 use self::milestones::Milestones;
 pub(super) use self::milestones::WakerKey;
 use self::pace::Pace;
 use self::queue::Queue;
+pub use self::report::{StallReport, Stats};
 use self::round::{Rounds, in_deleter};
-use self::task::Task;
+pub(crate) use self::task::Block;
+use self::task::{Boxed, Task};
 use self::watchdog::Watch;
 pub(super) use self::worker::RETRY;
 use self::worker::Worker;
-use super::head::Callback;
-use super::{Flavor, RcuHead, Stats, ThreadInfo, boxed};
 use crate::platform::failure::fatal;
 use crate::platform::per_thread::PerThread;
+use crate::platform::thread_info::ThreadId;
 use crate::platform::tsan;
 
-/// A [`Flavor`]'s constants, as values.
+/// A flavor's constants, as values.
 #[derive(Clone, Copy)]
 pub(crate) struct Profile {
     pub(crate) name: &'static str,
     pub(crate) needs_registration: bool,
     pub(crate) needs_quiescent_states: bool,
-}
-
-impl Profile {
-    pub(crate) const fn of<F: Flavor>() -> Self {
-        Self {
-            name: F::NAME,
-            needs_registration: F::NEEDS_REGISTRATION,
-            needs_quiescent_states: F::NEEDS_QUIESCENT_STATES,
-        }
-    }
 }
 
 /// What an engine needs from a flavor.
@@ -97,7 +93,7 @@ pub(crate) trait Backend: Send + Sync {
     }
 
     /// The threads known to hold up the current grace period.
-    fn holders(&self) -> Vec<ThreadInfo>;
+    fn holders(&self) -> Vec<ThreadId>;
 
     fn registered_threads(&self) -> usize;
 
@@ -114,6 +110,23 @@ pub(crate) trait Backend: Send + Sync {
 pub(crate) enum Goal {
     GracePeriod,
     Barrier,
+}
+
+thread_local! {
+    static REFUSAL: Cell<Option<&'static str>> = const { Cell::new(None) };
+}
+
+/// Runs `f`, in which a blocking wait for any domain panics with `reason`.
+#[allow(dead_code)]
+pub(crate) fn refusing_waits<R>(reason: &'static str, f: impl FnOnce() -> R) -> R {
+    struct Restore(Option<&'static str>);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            REFUSAL.set(self.0);
+        }
+    }
+    let _restore = Restore(REFUSAL.replace(Some(reason)));
+    f()
 }
 
 /// Written by the thread that runs a round.
@@ -178,13 +191,18 @@ impl Engine {
     /// Like `boxed::new`, but reuses the memory of a reclaimed value if there is some.
     #[inline]
     pub(crate) fn allocate<T>(&self, value: T) -> NonNull<T> {
-        // SAFETY: the queue is this thread's.
-        let spare =
-            self.queues.local().and_then(|q| unsafe { q.take_memory(boxed::layout::<T>()) });
-        let memory = spare.map_or_else(boxed::allocate, NonNull::cast);
+        let memory = self.allocate_block(boxed::layout::<T>()).cast();
         // SAFETY: the memory is unused, and has the layout for a `T`.
         unsafe { memory.write(value) };
         memory
+    }
+
+    /// Uninitialized memory, as from the global allocator. Panics if `layout` has no size.
+    #[inline]
+    pub(crate) fn allocate_block(&self, layout: Layout) -> NonNull<u8> {
+        // SAFETY: the queue is this thread's.
+        let spare = self.queues.local().and_then(|queue| unsafe { queue.take_memory(layout) });
+        spare.unwrap_or_else(|| boxed::allocate(layout))
     }
 
     #[inline]
@@ -203,7 +221,17 @@ impl Engine {
     #[inline]
     pub(crate) unsafe fn retire_boxed<T: Send + 'static>(&self, value: NonNull<T>) {
         // SAFETY: the caller's contract is the callee's.
-        self.retire(move || unsafe { Task::boxed(value) });
+        unsafe { self.retire_block::<Boxed<T>>(value.cast()) }
+    }
+
+    /// # Safety
+    ///
+    /// The caller gives up `memory`, which the global allocator or `allocate_block` gave for
+    /// `B::LAYOUT`, and `B::DROP` may be called with it on any thread after a grace period.
+    #[inline]
+    pub(crate) unsafe fn retire_block<B: Block>(&self, memory: NonNull<u8>) {
+        // SAFETY: the caller's contract is the callee's.
+        self.retire(move || unsafe { Task::block::<B>(memory) });
     }
 
     /// `task` only builds the task.
@@ -237,6 +265,9 @@ impl Engine {
     #[track_caller]
     pub(crate) fn assert_may_wait(&self, call: &str, goal: Goal) {
         self.assert_not_own_work(call, goal);
+        if let Some(reason) = REFUSAL.get() {
+            panic!("{call} cannot wait for readers: {reason}");
+        }
         if let Some(obstacle) = self.backend.obstacle() {
             panic!("{call} cannot wait for {} readers: {obstacle}", self.backend.profile().name);
         }
@@ -323,16 +354,13 @@ impl Engine {
 
     /// Runs what is pending and lets the threads exit, for a domain that has lost its last handle.
     /// Its backend must have stopped waiting for readers.
-    pub(crate) fn close(&self) {
+    ///
+    /// If this thread is `reading` in another domain, for which a deleter may wait, it runs none.
+    pub(crate) fn close(&self, reading: bool) {
         self.reclaimer.set_kept(false);
         self.grace.driver.set_kept(false);
-        if self.reclaimed() == self.retired() {
-            return;
-        }
         // What is not run here is left to the reclaimer.
-        #[cfg(urcu)]
-        if super::liburcu::is_reading_anywhere() {
-            // A deleter may wait for a grace period of that flavor.
+        if reading || REFUSAL.get().is_some() || self.reclaimed() == self.retired() {
             return;
         }
         // In a deleter, the round under way may be this thread's, or waiting for it.

@@ -100,7 +100,7 @@ impl Queue {
         // SAFETY: by the type's invariant both slots are spent and the producer's.
         unsafe {
             if tail + LOOKAHEAD < self.end.get() {
-                (*slot.add(LOOKAHEAD as usize)).prefetch_memory();
+                (*slot.add(LOOKAHEAD as usize)).prefetch_memory(layout.size());
             }
             (*slot).take_memory(layout)
         }

@@ -5,8 +5,8 @@ use std::sync::atomic::Ordering::{Acquire, SeqCst};
 use std::time::Duration;
 
 use super::Engine;
-use super::fork::background;
 use crate::fence;
+use crate::platform::background;
 
 /// How long retirements gather before a round, unless a batch fills first.
 const PERIOD: Duration = Duration::from_millis(10);
@@ -43,11 +43,11 @@ impl Engine {
         // Acquire: pairs with `request`, so that the round sees what was retired before it.
         let requested = self.barriers_requested.load(Acquire);
         self.abort_if_reading("a deleter or a waker");
-        background(|| self.drain());
+        background::work(|| self.drain());
         if !self.barriers.reached(requested) {
             self.finish_barrier();
             self.barriers.reach(requested);
-            background(|| self.barriers.announce());
+            background::work(|| self.barriers.announce());
         }
     }
 

@@ -8,7 +8,7 @@ use super::Engine;
 use crate::platform::failure::lock;
 use crate::platform::fork_gate::Activity;
 use crate::platform::sync::{Condvar, Mutex, MutexGuard};
-use crate::platform::thread_info::ThreadInfo;
+use crate::platform::thread_info::ThreadId;
 
 thread_local! {
     static IN_DELETER: Cell<bool> = const { Cell::new(false) };
@@ -28,15 +28,15 @@ pub(super) struct Rounds {
 
 #[derive(Default)]
 pub(super) struct State {
-    /// The thread whose round is under way. Only its id, since that costs no allocation.
-    runner: Option<ThreadInfo>,
+    /// The thread whose round is under way.
+    runner: Option<ThreadId>,
     finished: u64,
     waiters: usize,
 }
 
 impl Rounds {
-    pub(super) fn runner(&self) -> Option<ThreadInfo> {
-        lock(&self.state).runner.clone()
+    pub(super) fn runner(&self) -> Option<ThreadId> {
+        lock(&self.state).runner
     }
 }
 
@@ -67,7 +67,7 @@ impl Engine {
     }
 
     fn run_round(&self, mut state: MutexGuard<'_, State>) {
-        state.runner = Some(ThreadInfo::current());
+        state.runner = Some(ThreadId::current());
         drop(state);
         // SAFETY: this thread is the runner.
         unsafe { self.reclaim(|| self.synchronize()) };

@@ -1,16 +1,36 @@
 //! One piece of deferred work, in four words.
 
 use std::alloc::{self, Layout};
+use std::marker::PhantomData;
 use std::mem::{self, MaybeUninit};
 use std::ptr::NonNull;
 
+use super::boxed;
 use crate::platform::failure::contain;
 use crate::platform::recycle;
-use crate::rcu::boxed;
 
-/// The largest allocation that goes back to writers. Past this size, filling it costs more than
-/// allocating it.
-const LARGEST_SPARE: usize = 256;
+/// A kind of allocation that can be retired.
+pub(crate) trait Block: 'static {
+    const LAYOUT: Layout;
+    /// Drops the contents, and leaves the memory allocated.
+    const DROP: Option<unsafe fn(NonNull<u8>)>;
+    /// Whether the memory goes back to writers. Past this size, filling it usually costs more than
+    /// allocating it.
+    const RECYCLED: bool = Self::LAYOUT.size() <= 256;
+}
+
+/// A `T` from `boxed`.
+pub(super) struct Boxed<T>(PhantomData<T>);
+
+impl<T: 'static> Block for Boxed<T> {
+    const LAYOUT: Layout = boxed::layout::<T>();
+    const DROP: Option<unsafe fn(NonNull<u8>)> = if mem::needs_drop::<T>() {
+        // SAFETY: the memory of such a block holds a `T`.
+        Some(|memory| unsafe { memory.cast::<T>().drop_in_place() })
+    } else {
+        None
+    };
+}
 
 type Payload = MaybeUninit<[usize; 3]>;
 
@@ -18,9 +38,10 @@ struct Kind {
     run: Option<unsafe fn(*mut Payload)>,
     /// If set, the payload is a pointer to memory of this layout, which `run` leaves allocated.
     memory: Option<Layout>,
+    recycled: bool,
 }
 
-const NOTHING: &Kind = &Kind { run: None, memory: None };
+const NOTHING: &Kind = &Kind { run: None, memory: None, recycled: false };
 
 /// Work that may be done on any thread. A task is *pending* until it has run, and then *spent*.
 ///
@@ -53,27 +74,31 @@ impl Task {
         let mut payload = Payload::uninit();
         // SAFETY: it fits.
         unsafe { payload.as_mut_ptr().cast::<C>().write(closure) };
-        Self { kind: const { &Kind { run: Some(run::<C>), memory: None } }, payload }
+        Self {
+            kind: const { &Kind { run: Some(run::<C>), memory: None, recycled: false } },
+            payload,
+        }
     }
 
     /// # Safety
     ///
-    /// `value` came from `boxed`, and may be dropped once the task runs.
+    /// The task owns `memory`, which has `B`'s layout, and may call `B::DROP` with it when it runs.
     #[inline]
-    pub(super) unsafe fn boxed<T: Send + 'static>(value: NonNull<T>) -> Self {
-        unsafe fn run<T>(payload: *mut Payload) {
-            // SAFETY: by `Task`'s invariant the payload points to a `T`, and a task runs once.
-            unsafe { payload.cast::<NonNull<T>>().read().drop_in_place() }
+    pub(super) unsafe fn block<B: Block>(memory: NonNull<u8>) -> Self {
+        unsafe fn run<B: Block>(payload: *mut Payload) {
+            // SAFETY: by `Task`'s invariant the payload points to the block, and a task runs once.
+            B::DROP.inspect(|drop| unsafe { drop(payload.cast::<NonNull<u8>>().read()) });
         }
         let kind = const {
             &Kind {
-                run: if mem::needs_drop::<T>() { Some(run::<T>) } else { None },
-                memory: Some(boxed::layout::<T>()),
+                run: if B::DROP.is_some() { Some(run::<B>) } else { None },
+                memory: Some(B::LAYOUT),
+                recycled: B::RECYCLED,
             }
         };
         let mut payload = Payload::uninit();
         // SAFETY: a thin pointer fits.
-        unsafe { payload.as_mut_ptr().cast::<NonNull<T>>().write(value) };
+        unsafe { payload.as_mut_ptr().cast::<NonNull<u8>>().write(memory) };
         Self { kind, payload }
     }
 
@@ -87,15 +112,13 @@ impl Task {
         // SAFETY: by the type's invariant the payload matches, and the caller allows the call.
         let finished =
             self.kind.run.is_none_or(|run| contain(|| unsafe { run(&mut self.payload) }));
-        if !keep_memory || self.kind.memory.is_some_and(|layout| layout.size() > LARGEST_SPARE) {
+        if !(keep_memory && self.kind.recycled) {
             // SAFETY: it has just run.
             unsafe { self.free_memory() };
         } else if let Some(layout) = self.kind.memory {
             // SAFETY: the kind says that the payload is a pointer.
-            recycle::poison(
-                unsafe { self.payload.as_ptr().cast::<NonNull<u8>>().read() },
-                layout.size(),
-            );
+            let memory = unsafe { self.payload.as_ptr().cast::<NonNull<u8>>().read() };
+            recycle::poison(memory, layout.size());
         }
         finished
     }
@@ -105,15 +128,18 @@ impl Task {
         self.kind.memory.is_some()
     }
 
-    /// Hints that the memory which the task keeps, if any, is about to be written.
+    /// Hints that `_size` bytes of the memory which the task keeps, if any, are about to be written.
     #[inline]
-    pub(super) fn prefetch_memory(&self) {
+    pub(super) fn prefetch_memory(&self, _size: usize) {
         #[cfg(target_arch = "x86_64")]
         if self.has_memory() {
-            // SAFETY: the kind says that the payload is a pointer, and a prefetch has no effect.
-            unsafe {
-                let memory = self.payload.as_ptr().cast::<*const u8>().read();
-                std::arch::asm!("prefetchw [{}]", in(reg) memory, options(nostack, preserves_flags, readonly));
+            // SAFETY: the kind says that the payload is a pointer.
+            let memory = unsafe { self.payload.as_ptr().cast::<*const u8>().read() };
+            for line in (0.._size.min(2048)).step_by(64).map(|offset| memory.wrapping_add(offset)) {
+                // SAFETY: a prefetch has no effect, whatever the address.
+                unsafe {
+                    std::arch::asm!("prefetchw [{}]", in(reg) line, options(nostack, preserves_flags, readonly));
+                }
             }
         }
     }

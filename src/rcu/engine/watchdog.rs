@@ -10,12 +10,13 @@ use std::time::{Duration, Instant};
 use std::{io, mem};
 
 use super::Engine;
-use super::fork::background;
+use super::report::StallReport;
 use super::worker::Worker;
+use crate::platform::background;
 use crate::platform::failure::{contain, lock, warn};
 use crate::platform::fork_gate::Held;
 use crate::platform::sync::Mutex;
-use crate::rcu::{StallReport, ThreadInfo};
+use crate::platform::thread_info::ThreadId;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 const LEAST_GAP: Duration = Duration::from_secs(1);
@@ -113,7 +114,7 @@ fn run() {
             let mut pause = SLOWEST_SAMPLING;
             let keep =
                 |one: &mut Watched| one.sample().map(|next| pause = pause.min(next)).is_some();
-            background(|| watched.retain_mut(keep));
+            background::work(|| watched.retain_mut(keep));
             if watched.is_empty() {
                 break;
             }
@@ -203,7 +204,7 @@ fn report(engine: &Engine, in_deleter: bool, age: Duration) -> bool {
         in_deleter,
         age,
         backlog: engine.stats().backlog,
-        threads: threads.into_iter().map(ThreadInfo::with_os_name).collect(),
+        threads: threads.into_iter().map(ThreadId::with_os_name).collect(),
     };
     contain(move || hook.map_or_else(|| warn(&report), |hook| hook(&report)));
     true

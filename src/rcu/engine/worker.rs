@@ -3,8 +3,9 @@
 use crate::platform::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::PoisonError;
 use std::time::{Duration, Instant};
-use std::{io, mem, process, thread};
+use std::{io, mem, process};
 
+use crate::platform::background;
 use crate::platform::failure::{lock, warn};
 use crate::platform::sync::{Condvar, Mutex, MutexGuard};
 
@@ -70,13 +71,8 @@ impl Worker {
         if let Some((_, kind)) = state.failure.filter(|(when, _)| when.elapsed() < RETRY) {
             return Err(kind.into());
         }
-        let builder = thread::Builder::new().name(format!("saferecl-{}", self.role));
-        let body = || {
-            unpin();
-            body();
-        };
         // The handle is dropped, so that nothing waits for the thread at exit.
-        let started = with_signals_blocked(|| builder.spawn(body)).map(drop);
+        let started = background::spawn(self.role, body).map(drop);
         (state.running, state.process) = (started.is_ok(), process::id());
         let failure = started.as_ref().err().map(|error| (Instant::now(), error.kind()));
         let failed_before = mem::replace(&mut state.failure, failure).is_some();
@@ -130,52 +126,4 @@ fn forked_without_handlers() -> io::Error {
         warn(PROBLEM);
     }
     io::Error::other(PROBLEM)
-}
-
-/// Lets this thread run wherever the main thread may, in case its creator was pinned.
-fn unpin() {
-    #[cfg(target_os = "linux")]
-    // SAFETY: a zeroed `cpu_set_t` is valid, and each call gets a live set and its size.
-    unsafe {
-        let (mut own, mut main) = (mem::zeroed(), mem::zeroed());
-        let size = size_of::<libc::cpu_set_t>();
-        if libc::sched_getaffinity(0, size, &mut own) == 0
-            && libc::sched_getaffinity(libc::getpid(), size, &mut main) == 0
-            && libc::CPU_COUNT(&main) > libc::CPU_COUNT(&own)
-        {
-            libc::sched_setaffinity(0, size, &main);
-        }
-    }
-}
-
-/// A new thread inherits its creator's mask, so the program's signals never reach it.
-#[cfg(unix)]
-fn with_signals_blocked<R>(spawn: impl FnOnce() -> R) -> R {
-    use libc::{SIG_BLOCK, SIG_SETMASK, SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP};
-
-    struct Restore(libc::sigset_t);
-    impl Drop for Restore {
-        fn drop(&mut self) {
-            // SAFETY: the set is the thread's earlier mask.
-            unsafe { libc::pthread_sigmask(SIG_SETMASK, &self.0, std::ptr::null_mut()) };
-        }
-    }
-
-    // SAFETY: a zeroed `sigset_t` is valid, and each call gets live sets.
-    let _restore = unsafe {
-        let (mut blocked, mut earlier) = (mem::zeroed(), mem::zeroed());
-        libc::sigfillset(&mut blocked);
-        // A thread's own faults must still reach the program's crash handlers.
-        for fault in [SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP] {
-            libc::sigdelset(&mut blocked, fault);
-        }
-        libc::pthread_sigmask(SIG_BLOCK, &blocked, &mut earlier);
-        Restore(earlier)
-    };
-    spawn()
-}
-
-#[cfg(not(unix))]
-fn with_signals_blocked<R>(spawn: impl FnOnce() -> R) -> R {
-    spawn()
 }

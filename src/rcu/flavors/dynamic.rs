@@ -1,19 +1,18 @@
 //! A flavor chosen at run time.
 
-use std::str::FromStr;
 use std::sync::Arc;
 use std::{error, fmt};
 
+use super::{Flavor, ThreadError};
 use super::{RawDomain, Sealed, Token};
 use crate::platform::sync::LazyLock;
 use crate::platform::tsan;
 use crate::rcu::engine::Engine;
-use crate::rcu::{Flavor, RcuDomain, ThreadError};
 
 /// Any other flavor, chosen at run time, at the price of an indirect call for each operation.
 ///
-/// Parse a flavor's name, or convert a domain with [`RcuDomain::to_dynamic`]. Data refuses a guard
-/// of another domain with a panic. The [global](RcuDomain::global) domain is memb's, or srcu's if
+/// Parse a flavor's name, or convert a domain with [`to_dynamic`](crate::rcu::RcuDomain::to_dynamic). Data refuses a guard
+/// of another domain with a panic. The [global](crate::rcu::RcuDomain::global) domain is memb's, or srcu's if
 /// the `memb` feature is off.
 ///
 /// ```
@@ -30,33 +29,43 @@ use crate::rcu::{Flavor, RcuDomain, ThreadError};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Dynamic;
 
-type Choice = (&'static str, fn() -> RcuDomain<Dynamic>);
+type Choice = (&'static str, fn() -> Arc<dyn RawDomain>);
 
 const fn choice<F: Flavor>() -> Choice {
-    (F::NAME, || RcuDomain::<F>::global().to_dynamic())
+    (F::NAME, || Dynamic::erase(F::global()))
 }
 
 /// The first is the global domain.
 const CHOICES: &[Choice] = &[
     #[cfg(feature = "memb")]
-    choice::<crate::rcu::Memb>(),
-    choice::<crate::rcu::Srcu>(),
+    choice::<super::Memb>(),
+    choice::<super::native::Srcu>(),
     #[cfg(not(feature = "memb"))]
-    choice::<crate::rcu::Memb>(),
+    choice::<super::Memb>(),
     #[cfg(urcu_qsbr)]
-    choice::<crate::rcu::Qsbr>(),
+    choice::<super::liburcu::flavors::Qsbr>(),
     #[cfg(urcu_bp)]
-    choice::<crate::rcu::Bp>(),
+    choice::<super::liburcu::flavors::Bp>(),
     #[cfg(urcu_mb)]
-    choice::<crate::rcu::Mb>(),
+    choice::<super::liburcu::flavors::Mb>(),
     #[cfg(urcu_signal)]
-    choice::<crate::rcu::Signal>(),
+    choice::<super::liburcu::flavors::Signal>(),
 ];
 
 impl Dynamic {
     /// The names of the flavors in this build.
     pub fn names() -> impl Iterator<Item = &'static str> {
         CHOICES.iter().map(|&(name, _)| name)
+    }
+
+    /// The global domain of the flavor with that name.
+    pub(crate) fn named(name: &str) -> Result<Arc<dyn RawDomain>, UnknownFlavor> {
+        let choice = CHOICES.iter().find(|(known, _)| *known == name);
+        choice.map(|(_, domain)| domain()).ok_or_else(|| UnknownFlavor(name.into()))
+    }
+
+    pub(crate) fn erase(domain: &(impl RawDomain + Clone)) -> Arc<dyn RawDomain> {
+        tsan::never_freed(Arc::new(domain.clone()))
     }
 }
 
@@ -69,27 +78,12 @@ impl Flavor for Dynamic {
 
 impl Sealed for Dynamic {
     type Raw = Arc<dyn RawDomain>;
+    type Many = ();
+    const MANY: Option<()> = Some(());
 
-    fn global() -> &'static RcuDomain<Self> {
-        static GLOBAL: LazyLock<RcuDomain<Dynamic>> = LazyLock::new(CHOICES[0].1);
+    fn global() -> &'static Self::Raw {
+        static GLOBAL: LazyLock<Arc<dyn RawDomain>> = LazyLock::new(CHOICES[0].1);
         &GLOBAL
-    }
-}
-
-impl<F: Flavor> RcuDomain<F> {
-    /// A handle to this domain whose type does not name the flavor.
-    pub fn to_dynamic(&self) -> RcuDomain<Dynamic> {
-        RcuDomain { raw: tsan::never_freed(Arc::new(self.raw.clone())) }
-    }
-}
-
-/// Gives the global domain of the flavor with that name.
-impl FromStr for RcuDomain<Dynamic> {
-    type Err = UnknownFlavor;
-
-    fn from_str(name: &str) -> Result<Self, UnknownFlavor> {
-        let choice = CHOICES.iter().find(|(known, _)| *known == name);
-        choice.map(|(_, domain)| domain()).ok_or_else(|| UnknownFlavor(name.into()))
     }
 }
 

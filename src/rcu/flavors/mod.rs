@@ -1,16 +1,23 @@
 //! The flavor trait, and the raw interface that each kind of domain implements.
 
 pub(super) mod dynamic;
+#[cfg(unix)]
+pub(crate) mod fork;
 #[cfg(urcu)]
 pub mod liburcu;
 pub(super) mod native;
 
 use std::fmt::Debug;
-use std::ptr;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::{error, fmt, ptr};
 
-use super::engine::Engine;
-use super::{RcuDomain, ThreadError, ThreadInfo};
+#[cfg(urcu_memb)]
+use self::liburcu::flavors::Memb;
+#[cfg(not(urcu_memb))]
+use self::native::Memb;
+use super::engine::{Engine, Profile};
 use crate::platform::failure::fatal;
+use crate::platform::thread_info::ThreadId;
 
 /// A way to detect grace periods. The [module documentation](crate::rcu#flavors) compares them.
 ///
@@ -34,9 +41,32 @@ pub(crate) trait Sealed: Sized {
     /// Zero-sized where the flavor has only one domain.
     type Raw: RawDomain + Clone;
 
-    fn global() -> &'static RcuDomain<Self>
-    where
-        Self: Flavor;
+    /// Whether a domain can be other than the global one: `()` if so, else `Infallible`.
+    /// A handle paired with it takes no space in an `Option` where the flavor has one domain.
+    type Many: Copy + Send + Sync + Unpin + UnwindSafe + RefUnwindSafe + 'static;
+    #[allow(dead_code)]
+    const MANY: Option<Self::Many>;
+
+    fn global() -> &'static Self::Raw;
+}
+
+const fn profile<F: Flavor>() -> Profile {
+    Profile {
+        name: F::NAME,
+        needs_registration: F::NEEDS_REGISTRATION,
+        needs_quiescent_states: F::NEEDS_QUIESCENT_STATES,
+    }
+}
+
+/// A flavor in which this thread is inside a section that belongs to it, if there is one.
+pub(crate) fn reading() -> Option<&'static str> {
+    #[cfg(urcu)]
+    let found = liburcu::reading();
+    #[cfg(not(urcu))]
+    let found = None;
+    #[cfg(not(urcu_memb))]
+    let found = found.or_else(|| native::is_reading_memb().then_some(Memb::NAME));
+    found
 }
 
 /// The obstacle to waiting for a flavor whose sections stay on their thread.
@@ -49,7 +79,7 @@ fn abort_for_leak(flavor: &str) -> ! {
         "thread {} ended inside a {flavor} read section, because a guard or a thread handle was \
          leaked. References that it gave away would dangle, so the process must stop: drop guards \
          and handles before their thread ends",
-        ThreadInfo::current().with_os_name(),
+        ThreadId::current().with_os_name(),
     ))
 }
 
@@ -132,3 +162,24 @@ pub(crate) unsafe trait RawDomain: Send + Sync + 'static {
 
     fn quiescent_state(&self) {}
 }
+
+/// Why this thread's registration cannot change now.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ThreadError {
+    /// The thread has an [`RcuThread`](crate::rcu::RcuThread) for this domain.
+    HandleExists,
+    /// The thread is inside a read section.
+    Reading,
+}
+
+impl fmt::Display for ThreadError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::HandleExists => "this thread already has an `RcuThread`: use it or drop it first",
+            Self::Reading => "this thread is inside a read section: drop its guards first",
+        })
+    }
+}
+
+impl error::Error for ThreadError {}

@@ -11,9 +11,8 @@ use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 use super::library::{Linked, Protocol, call};
 use super::record::{NESTING, Record, wake_writer};
 use super::sync::{compiler_fence, fence};
-use crate::rcu::ThreadError;
 use crate::rcu::engine::Engine;
-use crate::rcu::flavors::{RawDomain, Token};
+use crate::rcu::flavors::{RawDomain, ThreadError, Token};
 
 /// Half of what the count can hold, which leaves room for C's unchecked sections.
 const MOST_NESTING: usize = NESTING / 2;

@@ -67,7 +67,7 @@ mod annotated {
     use std::{mem, ptr};
 
     use super::{Key, Library, tsan};
-    use crate::rcu::RcuHead;
+    use crate::rcu::engine::RcuHead;
 
     type Callback = unsafe extern "C" fn(*mut RcuHead);
 

@@ -9,8 +9,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::flavors::UrcuFlavor;
 use super::library::{Protocol, call};
 use super::registration::Local;
-use crate::rcu::RcuDomain;
-use crate::rcu::engine::in_background;
+use crate::platform::background;
+use crate::rcu::engine::Backend;
 use crate::rcu::flavors::RawDomain;
 
 const fn is_qsbr<F: UrcuFlavor>() -> bool {
@@ -29,7 +29,7 @@ fn is_online_for_c<F: UrcuFlavor>(local: &Local) -> bool {
 /// The nesting count has room.
 #[inline]
 pub(in crate::rcu) unsafe fn read_lock<F: UrcuFlavor>() {
-    let raw = &RcuDomain::<F>::global().raw;
+    let raw = F::global();
     F::with_local(|local| {
         if is_qsbr::<F>() {
             // C's unlock does nothing, so a section that it may close must not be counted.
@@ -52,7 +52,7 @@ pub(in crate::rcu) unsafe fn read_lock<F: UrcuFlavor>() {
 /// This thread has a section open, from `read_lock` or from C.
 #[inline]
 pub(in crate::rcu) unsafe fn read_unlock<F: UrcuFlavor>() {
-    let raw = &RcuDomain::<F>::global().raw;
+    let raw = F::global();
     F::with_local(|local| {
         if is_qsbr::<F>() {
             if let Some(sections) = local.explicit_sections.get().checked_sub(1) {
@@ -78,7 +78,7 @@ pub(in crate::rcu) fn register_thread<F: UrcuFlavor>() {
     F::with_local(|local| {
         F::library().attach(local);
         // Our own threads unregister after each piece of work, since a fork would lose them.
-        local.explicit.set(!in_background());
+        local.explicit.set(!background::is_current());
     });
     thread_online::<F>();
 }
@@ -201,5 +201,5 @@ impl<F: UrcuFlavor> Drop for Waiting<F> {
 
 /// Whether this thread is one of liburcu's `call_rcu` workers.
 pub(in crate::rcu) fn in_callback<F: UrcuFlavor>() -> bool {
-    RcuDomain::<F>::global().engine().backend().in_foreign_callback()
+    F::library().in_foreign_callback()
 }

@@ -1,6 +1,7 @@
 //! The flavor types.
 
 use crate::platform::sync::atomic::AtomicBool;
+use std::convert::Infallible;
 use std::marker::PhantomData;
 
 use super::fork::Handlers;
@@ -10,9 +11,7 @@ use super::registration::{Local, on_exit};
 use super::registry::Registry;
 use crate::platform::sync::OnceLock;
 use crate::platform::thread_exit::ExitHook;
-use crate::rcu::engine::Profile;
-use crate::rcu::flavors::Sealed;
-use crate::rcu::{Flavor, RcuDomain};
+use crate::rcu::flavors::{Flavor, Sealed, profile};
 
 /// A [`Flavor`] that liburcu implements, and whose domain C code can therefore share.
 ///
@@ -55,10 +54,12 @@ macro_rules! flavor {
 
         impl Sealed for $flavor {
             type Raw = super::$module::$raw<Self>;
+            type Many = Infallible;
+            const MANY: Option<Infallible> = None;
 
             #[inline]
-            fn global() -> &'static RcuDomain<Self> {
-                &RcuDomain { raw: super::$module::$raw(PhantomData) }
+            fn global() -> &'static Self::Raw {
+                &super::$module::$raw(PhantomData)
             }
         }
 
@@ -69,7 +70,7 @@ macro_rules! flavor {
             }
 
             static LIBRARY: Library = Library {
-                profile: Profile::of::<$flavor>(),
+                profile: profile::<$flavor>(),
                 protocol: Protocol::$protocol,
                 // SAFETY: the structure is a constant in C.
                 table: || unsafe { &urcu_sys::$table },
@@ -134,7 +135,7 @@ flavor! {
     /// Quiescent-state-based RCU: reads cost nothing, and threads say when they hold no references.
     ///
     /// Read through an [`RcuThread`](crate::rcu::RcuThread), or on an executor's workers with
-    /// [`RcuDomain::thread_online`].
+    /// [`thread_online`](crate::rcu::RcuDomain::thread_online).
     #[doc(alias = "urcu_qsbr")]
     Qsbr: "qsbr", quiescent::Quiescent, Quiescent,
     urcu_qsbr_flavor, urcu_qsbr_gp,

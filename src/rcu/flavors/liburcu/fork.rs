@@ -2,7 +2,7 @@
 
 use super::libraries;
 use super::library::Protocol;
-use crate::fork::ForkError;
+use crate::platform::fork_gate::ForkError;
 use crate::rcu::engine::Backend;
 
 /// A flavor's handlers.
@@ -29,12 +29,8 @@ const READERS: &[Handlers] = &[
 pub(crate) struct Paused(Vec<&'static Handlers>);
 
 impl Paused {
-    pub(crate) fn check_this_thread() -> Result<(), ForkError> {
-        if libraries().any(|library| library.in_foreign_callback()) {
-            return Err(ForkError::InCallback);
-        }
-        let reading = libraries().find(|library| library.is_reading());
-        reading.map_or(Ok(()), |library| Err(ForkError::Reading(library.profile.name)))
+    pub(crate) fn in_callback() -> bool {
+        libraries().any(|library| library.in_foreign_callback())
     }
 
     /// For a thread that has passed `check_this_thread`.
@@ -60,6 +56,7 @@ impl Paused {
         for library in libraries().filter(|library| library.protocol != Protocol::Bulletproof) {
             let others = library.registry.others_registered_by_rust();
             if !others.is_empty() {
+                let others = others.into_iter().map(|thread| thread.with_os_name()).collect();
                 return Err(ForkError::OtherReaders(library.profile.name, others));
             }
         }
@@ -73,18 +70,10 @@ impl Paused {
 
     /// # Safety
     ///
-    /// As for [`crate::fork::after_in_child`].
+    /// As for `fork::after_in_child`.
     pub(in crate::rcu) unsafe fn resume_in_child(self) {
         libraries().for_each(|library| library.registry.forget_other_threads());
         // SAFETY: each handler follows its `before`, in the child.
         self.0.iter().rev().for_each(|handlers| unsafe { (handlers.in_child)() });
-    }
-}
-
-/// Undoes what user code registered on one of our own threads, which would rule out a fork.
-pub(crate) fn unregister_everywhere() {
-    for library in libraries() {
-        // A thread that is left in a section is reported when it next waits for readers.
-        let _ = library.local.with(|local| library.unregister(local));
     }
 }

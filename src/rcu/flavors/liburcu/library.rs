@@ -14,8 +14,8 @@ use super::registration::Local;
 use super::registry::Registry;
 use crate::platform::sync::OnceLock;
 use crate::platform::thread_exit::ExitHook;
-use crate::rcu::ThreadInfo;
-use crate::rcu::engine::{Backend, Engine, Profile};
+use crate::platform::thread_info::ThreadId;
+use crate::rcu::engine::{Backend, Engine, Profile, RcuHead};
 
 /// How a flavor's readers differ.
 #[derive(Clone, Copy, PartialEq)]
@@ -82,6 +82,9 @@ macro_rules! call {
 }
 pub(super) use call;
 
+const _: () = assert!(size_of::<RcuHead>() == size_of::<urcu_sys::rcu_head>());
+const _: () = assert!(align_of::<RcuHead>() == align_of::<urcu_sys::rcu_head>());
+
 impl Library {
     /// The flavor's functions, as `cds_lfht` takes them.
     pub(crate) fn table(&self) -> &'static rcu_flavor_struct {
@@ -97,6 +100,28 @@ impl Library {
     fn start_engine(&'static self) -> &'static Arc<Engine> {
         self.note_use();
         self.engine.get_or_init(|| Engine::new(Arc::new(self), true))
+    }
+
+    /// # Safety
+    ///
+    /// This thread is in a section. `head` is not queued and stays valid until the callback runs,
+    /// which must be sound after a grace period.
+    pub(crate) unsafe fn call_rcu(
+        &'static self,
+        head: *mut RcuHead,
+        callback: unsafe extern "C" fn(*mut RcuHead),
+    ) {
+        type Raw<T> = unsafe extern "C" fn(*mut T);
+        // A shutdown finds the callback through the engine.
+        self.engine();
+        #[cfg(tsan)]
+        let (head, callback) = super::edges::relay(self, head, callback);
+        // SAFETY: the thread is registered and online, `RcuHead` is laid out as `rcu_head`, and the
+        // caller vouches for the rest.
+        unsafe {
+            let callback = std::mem::transmute::<Raw<RcuHead>, Raw<urcu_sys::rcu_head>>(callback);
+            call!(self, update_call_rcu(head.cast(), Some(callback)));
+        }
     }
 
     pub(super) fn is_registered(&self) -> bool {
@@ -153,7 +178,7 @@ impl Backend for &'static Library {
         }
     }
 
-    fn holders(&self) -> Vec<ThreadInfo> {
+    fn holders(&self) -> Vec<ThreadId> {
         if !cfg!(urcu_inline) {
             return Vec::new();
         }

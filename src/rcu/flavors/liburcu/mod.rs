@@ -9,7 +9,6 @@
 #![cfg_attr(not(all(urcu_memb, urcu_qsbr, urcu_bp, urcu_mb)), allow(dead_code))]
 
 mod bp_key;
-mod call_rcu;
 pub(crate) mod copies;
 mod counted;
 mod edges;
@@ -49,7 +48,7 @@ fn libraries() -> impl Iterator<Item = &'static library::Library> {
     flavors::LIBRARIES.iter().map(|library| library())
 }
 
-/// Whether this thread is inside a section of any flavor.
-pub(crate) fn is_reading_anywhere() -> bool {
-    libraries().any(library::Library::is_reading)
+/// A flavor in which this thread is inside a section, if there is one.
+pub(super) fn reading() -> Option<&'static str> {
+    libraries().find(|library| library.is_reading()).map(|library| library.profile.name)
 }

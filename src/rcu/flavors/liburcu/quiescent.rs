@@ -15,9 +15,8 @@ use super::library::{Linked, call};
 use super::record::{Record, wake_writer};
 use super::registration::Local;
 use super::sync::fence;
-use crate::rcu::ThreadError;
 use crate::rcu::engine::Engine;
-use crate::rcu::flavors::{RawDomain, Token};
+use crate::rcu::flavors::{RawDomain, ThreadError, Token};
 
 const COUNTED: Token = Token(ptr::dangling());
 

@@ -7,12 +7,12 @@
 use std::cell::Cell;
 use std::ptr;
 
-use super::bp_key;
 use super::library::{Library, Protocol, call};
 use super::record::Record;
+use super::{bp_key, libraries};
 use crate::platform::fork_gate::Activity;
-use crate::platform::thread_exit;
-use crate::rcu::ThreadError;
+use crate::platform::{background, thread_exit};
+use crate::rcu::flavors::ThreadError;
 
 /// A thread's state for one flavor. It has no destructor, so it lasts as long as the thread.
 pub(crate) struct Local {
@@ -80,6 +80,7 @@ impl Library {
         let _activity = Activity::begin();
         // First, since a registration without the hook would dangle.
         thread_exit::arm(self.exit_hook);
+        background::after_work(unregister_everywhere);
         if !self.is_registered() {
             if self.protocol == Protocol::Signalled {
                 unblock_sigusr1();
@@ -174,6 +175,14 @@ pub(super) fn on_exit(library: &'static Library) {
             crate::rcu::flavors::abort_for_leak(library.profile.name);
         }
     });
+}
+
+/// Undoes what user code registered on one of our own threads, which would rule out a fork.
+fn unregister_everywhere() {
+    for library in libraries() {
+        // A thread that is left in a section is reported when it next waits for readers.
+        let _ = library.local.with(|local| library.unregister(local));
+    }
 }
 
 /// Writers wait for a registered thread to handle the signal, and only liburcu 0.14 unblocks it.

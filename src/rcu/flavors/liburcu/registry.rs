@@ -4,15 +4,15 @@ use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::record::Record;
+use crate::platform::background;
 use crate::platform::failure::lock;
 use crate::platform::fork_gate::Activity;
 use crate::platform::sync::Mutex;
-use crate::rcu::ThreadInfo;
-use crate::rcu::engine::in_background;
+use crate::platform::thread_info::ThreadId;
 
 struct Entry {
     record: Record,
-    thread: ThreadInfo,
+    thread: ThreadId,
     registered_by_rust: bool,
 }
 
@@ -33,8 +33,8 @@ impl Registry {
 
     /// For a thread in an `Activity`.
     pub(super) fn add_this_thread(&self, record: Record, registered_by_rust: bool) {
-        let registered_by_rust = registered_by_rust && !in_background();
-        let entry = Entry { record, thread: ThreadInfo::current(), registered_by_rust };
+        let registered_by_rust = registered_by_rust && !background::is_current();
+        let entry = Entry { record, thread: ThreadId::current(), registered_by_rust };
         lock(&self.0).insert(this_thread(), entry);
     }
 
@@ -49,24 +49,24 @@ impl Registry {
     }
 
     /// The threads whose counter satisfies `chosen`.
-    pub(super) fn threads(&self, chosen: impl Fn(usize) -> bool) -> Vec<ThreadInfo> {
+    pub(super) fn threads(&self, chosen: impl Fn(usize) -> bool) -> Vec<ThreadId> {
         let _activity = Activity::begin();
         let entries = lock(&self.0);
         let chosen = entries.values().filter(|entry| chosen(entry.record.counter().load(Relaxed)));
-        chosen.map(|entry| entry.thread.clone()).collect()
+        chosen.map(|entry| entry.thread).collect()
     }
 
     /// For the forking thread. Our own threads are left out, as they unregister before a fork.
-    pub(super) fn others_registered_by_rust(&self) -> Vec<ThreadInfo> {
+    pub(super) fn others_registered_by_rust(&self) -> Vec<ThreadId> {
         let entries = lock(&self.0);
         let others = entries.iter().filter(|(id, e)| e.registered_by_rust && **id != this_thread());
-        others.map(|(_, entry)| entry.thread.clone().with_os_name()).collect()
+        others.map(|(_, entry)| entry.thread).collect()
     }
 
     /// For the only thread of a child, whose kernel id is new.
     pub(super) fn forget_other_threads(&self) {
         let mut entries = lock(&self.0);
         entries.retain(|&id, _| id == this_thread());
-        entries.values_mut().for_each(|entry| entry.thread = ThreadInfo::current());
+        entries.values_mut().for_each(|entry| entry.thread = ThreadId::current());
     }
 }

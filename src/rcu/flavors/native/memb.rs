@@ -1,6 +1,7 @@
 //! `Memb` where liburcu's is absent: the readers of `Srcu`, with sections that stay on their thread.
 
 use std::cell::Cell;
+use std::convert::Infallible;
 use std::mem::ManuallyDrop;
 use std::ptr;
 use std::sync::Arc;
@@ -11,9 +12,9 @@ use crate::platform::per_thread::Lease;
 use crate::platform::sync::LazyLock;
 use crate::platform::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use crate::platform::thread_exit::{self, ExitHook};
+use crate::platform::thread_info::ThreadId;
 use crate::rcu::engine::{Backend, Engine, Profile};
-use crate::rcu::flavors::{RawDomain, Sealed, Token};
-use crate::rcu::{Flavor, RcuDomain, ThreadError, ThreadInfo};
+use crate::rcu::flavors::{Flavor, RawDomain, Sealed, ThreadError, Token, profile};
 
 /// The default flavor: writers call `membarrier`, so that readers need no fence.
 ///
@@ -32,10 +33,12 @@ impl Flavor for Memb {
 
 impl Sealed for Memb {
     type Raw = Native;
+    type Many = Infallible;
+    const MANY: Option<Infallible> = None;
 
     #[inline]
-    fn global() -> &'static RcuDomain<Self> {
-        &RcuDomain { raw: Native }
+    fn global() -> &'static Native {
+        &Native
     }
 }
 
@@ -117,6 +120,10 @@ impl Local {
             crate::rcu::flavors::abort_for_leak(Memb::NAME);
         }
     }
+}
+
+pub(in crate::rcu) fn is_reading() -> bool {
+    LOCAL.with(Local::is_reading)
 }
 
 #[derive(Clone)]
@@ -218,7 +225,7 @@ unsafe impl RawDomain for Native {
 
 impl Backend for Native {
     fn profile(&self) -> Profile {
-        Profile::of::<Memb>()
+        profile::<Memb>()
     }
 
     fn uses_membarrier(&self) -> bool {
@@ -226,14 +233,14 @@ impl Backend for Native {
     }
 
     fn obstacle(&self) -> Option<&'static str> {
-        LOCAL.with(Local::is_reading).then_some(crate::rcu::flavors::INSIDE_A_SECTION)
+        is_reading().then_some(crate::rcu::flavors::INSIDE_A_SECTION)
     }
 
     fn synchronize(&self) {
         READERS.synchronize();
     }
 
-    fn holders(&self) -> Vec<ThreadInfo> {
+    fn holders(&self) -> Vec<ThreadId> {
         READERS.holders()
     }
 

@@ -14,4 +14,7 @@ mod sync {
 
 #[cfg(not(urcu_memb))]
 pub use self::memb::Memb;
+#[cfg(not(urcu_memb))]
+pub(super) use self::memb::is_reading as is_reading_memb;
+pub(crate) use self::srcu::Handle;
 pub use self::srcu::Srcu;

@@ -13,9 +13,9 @@ use crate::fence;
 use crate::platform::failure::lock;
 use crate::platform::per_thread::{self, PerThread};
 use crate::platform::sync::Mutex;
-use crate::rcu::ThreadInfo;
+use crate::platform::thread_info::ThreadId;
 use crate::rcu::engine::{Backend, Profile};
-use crate::rcu::flavors::Token;
+use crate::rcu::flavors::{Token, profile};
 
 const SPINS: usize = 12;
 const FIRST_SLEEP: Duration = Duration::from_micros(20);
@@ -147,7 +147,7 @@ impl Readers {
         }
     }
 
-    fn threads(&self, mut chosen: impl FnMut(&Slot) -> bool) -> impl Iterator<Item = ThreadInfo> {
+    fn threads(&self, mut chosen: impl FnMut(&Slot) -> bool) -> impl Iterator<Item = ThreadId> {
         let slots = self.slots.iter().enumerate().filter(move |(_, slot)| chosen(slot));
         slots.filter_map(|(index, _)| per_thread::holder(index))
     }
@@ -155,7 +155,7 @@ impl Readers {
 
 impl Backend for Readers {
     fn profile(&self) -> Profile {
-        Profile::of::<Srcu>()
+        profile::<Srcu>()
     }
 
     fn uses_membarrier(&self) -> bool {
@@ -184,7 +184,7 @@ impl Backend for Readers {
         }
     }
 
-    fn holders(&self) -> Vec<ThreadInfo> {
+    fn holders(&self) -> Vec<ThreadId> {
         let phase = self.phase.current() ^ 1;
         self.threads(|slot| slot.has_open(phase)).collect()
     }

@@ -8,8 +8,7 @@ use super::readers::Readers;
 use crate::platform::sync::LazyLock;
 use crate::platform::tsan;
 use crate::rcu::engine::Engine;
-use crate::rcu::flavors::{RawDomain, Sealed, Token};
-use crate::rcu::{Flavor, RcuDomain};
+use crate::rcu::flavors::{Flavor, RawDomain, Sealed, Token, reading};
 
 /// Sleepable RCU: independent domains, whose guards are `Send`. It needs no liburcu.
 ///
@@ -29,7 +28,7 @@ use crate::rcu::{Flavor, RcuDomain};
 /// });
 /// ```
 ///
-/// A domain lives for as long as any handle to it: the [`RcuDomain`], its clones, and the cells
+/// A domain lives for as long as any handle to it: the [`RcuDomain`](crate::rcu::RcuDomain), its clones, and the cells
 /// made in it. Dropping the last one runs what is pending, without waiting for leaked guards. In a
 /// deleter or a read section of liburcu, where waiting could deadlock, the reclaimer may do that
 /// shortly afterwards instead. The domain's background threads exit whenever it has been idle for a
@@ -46,26 +45,13 @@ impl Flavor for Srcu {
 
 impl Sealed for Srcu {
     type Raw = Handle;
+    type Many = ();
+    const MANY: Option<()> = Some(());
 
     #[inline]
-    fn global() -> &'static RcuDomain<Self> {
-        static GLOBAL: LazyLock<RcuDomain<Srcu>> =
-            LazyLock::new(|| RcuDomain { raw: Handle::new(true) });
+    fn global() -> &'static Handle {
+        static GLOBAL: LazyLock<Handle> = LazyLock::new(|| Handle::new(true));
         &GLOBAL
-    }
-}
-
-impl RcuDomain<Srcu> {
-    /// A new, independent domain. It starts no thread until it has work for one.
-    #[doc(alias = "init_srcu_struct")]
-    pub fn new() -> Self {
-        Self { raw: Handle::new(false) }
-    }
-}
-
-impl Default for RcuDomain<Srcu> {
-    fn default() -> Self {
-        Self::new()
     }
 }
 
@@ -83,7 +69,7 @@ struct Owner {
 }
 
 impl Handle {
-    fn new(keep_threads: bool) -> Self {
+    pub(crate) fn new(keep_threads: bool) -> Self {
         // Until the fence is chosen, every light fence is a full one.
         crate::fence::init();
         let readers = Arc::new(Readers::new());
@@ -100,7 +86,7 @@ impl Drop for Owner {
         tsan::acquire_owners(self);
         // SAFETY: every guard borrows a handle, and none is left.
         unsafe { self.readers.abandon() };
-        self.engine.close();
+        self.engine.close(reading().is_some());
     }
 }
 

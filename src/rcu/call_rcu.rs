@@ -1,11 +1,6 @@
 //! liburcu's own callback queue.
 
-use super::flavors::UrcuFlavor;
-use super::library::call;
-use crate::rcu::{RcuDomain, RcuHead};
-
-const _: () = assert!(size_of::<RcuHead>() == size_of::<urcu_sys::rcu_head>());
-const _: () = assert!(align_of::<RcuHead>() == align_of::<urcu_sys::rcu_head>());
+use super::{RcuDomain, RcuHead, UrcuFlavor};
 
 /// The queue that C shares.
 impl<F: UrcuFlavor> RcuDomain<F> {
@@ -24,15 +19,8 @@ impl<F: UrcuFlavor> RcuDomain<F> {
         head: *mut RcuHead,
         callback: unsafe extern "C" fn(*mut RcuHead),
     ) {
-        type Raw<T> = unsafe extern "C" fn(*mut T);
-        #[cfg(tsan)]
-        let (head, callback) = super::edges::relay(F::library(), head, callback);
         let _registered = self.read_lock();
-        // SAFETY: the thread is registered and online, `RcuHead` is laid out as `rcu_head`, and the
-        // caller vouches for the rest.
-        unsafe {
-            let callback = std::mem::transmute::<Raw<RcuHead>, Raw<urcu_sys::rcu_head>>(callback);
-            call!(F::library(), update_call_rcu(head.cast(), Some(callback)));
-        }
+        // SAFETY: the thread is in a section, and the caller vouches for the rest.
+        unsafe { F::library().call_rcu(head, callback) }
     }
 }

@@ -1,9 +1,11 @@
-//! RCU's part in [`crate::fork`].
+//! Every flavor and every engine, brought to rest for a `fork`.
 
-use super::engine::FrozenEngines;
+use super::Sealed;
+use super::dynamic::Dynamic;
 #[cfg(urcu)]
-pub(crate) use super::flavors::liburcu::fork::Paused;
-use super::{Dynamic, RcuDomain};
+pub(crate) use super::liburcu::fork::Paused;
+use crate::platform::fork_gate::ForkError;
+use crate::rcu::engine::FrozenEngines;
 
 /// Without liburcu there is nothing to pause.
 #[cfg(not(urcu))]
@@ -11,15 +13,15 @@ pub(crate) struct Paused;
 
 #[cfg(not(urcu))]
 impl Paused {
-    pub(crate) fn check_this_thread() -> Result<(), crate::fork::ForkError> {
-        Ok(())
+    fn in_callback() -> bool {
+        false
     }
 
     pub(crate) fn new() -> Self {
         Self
     }
 
-    pub(crate) fn check_other_threads() -> Result<(), crate::fork::ForkError> {
+    pub(crate) fn check_other_threads() -> Result<(), ForkError> {
         Ok(())
     }
 
@@ -30,12 +32,19 @@ impl Paused {
     unsafe fn resume_in_child(self) {}
 }
 
+pub(crate) fn check_this_thread() -> Result<(), ForkError> {
+    if Paused::in_callback() {
+        return Err(ForkError::InCallback);
+    }
+    super::reading().map_or(Ok(()), |flavor| Err(ForkError::Reading(flavor)))
+}
+
 /// A global domain that another thread was creating would never be finished in the child.
 pub(crate) fn create_global_domains() {
     for name in Dynamic::names() {
-        name.parse::<RcuDomain<Dynamic>>().expect("a known name").engine();
+        Dynamic::named(name).expect("a known name").engine();
     }
-    RcuDomain::<Dynamic>::global();
+    Dynamic::global();
 }
 
 /// Every domain at rest. The fork gate must be sealed to make one, and open to end it.
@@ -56,7 +65,7 @@ impl Frozen {
 
     /// # Safety
     ///
-    /// As for [`crate::fork::after_in_child`].
+    /// As for `fork::after_in_child`.
     pub(crate) unsafe fn thaw_in_child(self) {
         // SAFETY: the caller's contract is that of each callee. Engines are reset before any
         // thread starts, and restarted once liburcu works again.

@@ -4,7 +4,7 @@
 use std::alloc::{self, Layout};
 use std::ptr::NonNull;
 
-pub(super) const fn layout<T>() -> Layout {
+pub(crate) const fn layout<T>() -> Layout {
     let size = if size_of::<T>() == 0 { 1 } else { size_of::<T>() };
     match Layout::from_size_align(size, align_of::<T>()) {
         Ok(layout) => layout,
@@ -12,17 +12,18 @@ pub(super) const fn layout<T>() -> Layout {
     }
 }
 
-/// Uninitialized memory for a `T`.
+/// Uninitialized memory. Panics if `layout` has no size.
 #[inline]
-pub(super) fn allocate<T>() -> NonNull<T> {
-    // SAFETY: the layout is never zero-sized.
-    let memory = unsafe { alloc::alloc(layout::<T>()) };
-    NonNull::new(memory.cast()).unwrap_or_else(|| alloc::handle_alloc_error(layout::<T>()))
+pub(crate) fn allocate(layout: Layout) -> NonNull<u8> {
+    assert!(layout.size() != 0);
+    // SAFETY: the layout has a size.
+    NonNull::new(unsafe { alloc::alloc(layout) })
+        .unwrap_or_else(|| alloc::handle_alloc_error(layout))
 }
 
 #[inline]
-pub(super) fn new<T>(value: T) -> NonNull<T> {
-    let memory = allocate();
+pub(crate) fn new<T>(value: T) -> NonNull<T> {
+    let memory = allocate(layout::<T>()).cast();
     // SAFETY: the memory is new, and fits a `T`.
     unsafe { memory.write(value) };
     memory
@@ -41,7 +42,7 @@ impl<T> Drop for Memory<T> {
 /// # Safety
 ///
 /// The caller owns `value`, which came from this module, and gives it up.
-pub(super) unsafe fn into_inner<T>(value: NonNull<T>) -> T {
+pub(crate) unsafe fn into_inner<T>(value: NonNull<T>) -> T {
     let _memory = Memory(value);
     // SAFETY: the caller gives up the value.
     unsafe { value.read() }
@@ -50,7 +51,7 @@ pub(super) unsafe fn into_inner<T>(value: NonNull<T>) -> T {
 /// # Safety
 ///
 /// As for [`into_inner`].
-pub(super) unsafe fn destroy<T>(value: NonNull<T>) {
+pub(crate) unsafe fn destroy<T>(value: NonNull<T>) {
     let _memory = Memory(value);
     // SAFETY: the caller gives up the value.
     unsafe { value.drop_in_place() }

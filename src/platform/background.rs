@@ -1,0 +1,96 @@
+//! The library's own threads.
+
+use std::cell::Cell;
+use std::io;
+use std::thread::{self, JoinHandle};
+
+use super::fork_gate::{Activity, Starting};
+
+thread_local! {
+    static IS_CURRENT: Cell<bool> = const { Cell::new(false) };
+    static AFTER_WORK: Cell<Option<fn()>> = const { Cell::new(None) };
+}
+
+/// Starts `saferecl-{role}`, which gets none of the program's signals and is not pinned.
+pub(crate) fn spawn(
+    role: &str,
+    body: impl FnOnce() + Send + 'static,
+) -> io::Result<JoinHandle<()>> {
+    let builder = thread::Builder::new().name(format!("saferecl-{role}"));
+    let starting = Starting::begin();
+    let body = || {
+        drop(starting);
+        IS_CURRENT.set(true);
+        unpin();
+        body();
+    };
+    with_signals_blocked(|| builder.spawn(body))
+}
+
+/// Whether this thread came from [`spawn`].
+#[cfg_attr(not(urcu), allow(dead_code))]
+pub(crate) fn is_current() -> bool {
+    IS_CURRENT.get()
+}
+
+/// Does a piece of such a thread's work, which may run user code.
+pub(crate) fn work<R>(work: impl FnOnce() -> R) -> R {
+    let _activity = Activity::begin();
+    let result = work();
+    AFTER_WORK.get().inspect(|undo| undo());
+    result
+}
+
+/// Has `undo` end each piece of [`work`] on this thread, in place of any earlier one.
+#[cfg(urcu)]
+pub(crate) fn after_work(undo: fn()) {
+    AFTER_WORK.set(Some(undo));
+}
+
+/// Lets this thread run wherever the main thread may, in case its creator was pinned.
+fn unpin() {
+    #[cfg(target_os = "linux")]
+    // SAFETY: a zeroed `cpu_set_t` is valid, and each call gets a live set and its size.
+    unsafe {
+        let (mut own, mut main) = (std::mem::zeroed(), std::mem::zeroed());
+        let size = size_of::<libc::cpu_set_t>();
+        if libc::sched_getaffinity(0, size, &mut own) == 0
+            && libc::sched_getaffinity(libc::getpid(), size, &mut main) == 0
+            && libc::CPU_COUNT(&main) > libc::CPU_COUNT(&own)
+        {
+            libc::sched_setaffinity(0, size, &main);
+        }
+    }
+}
+
+/// A new thread inherits its creator's mask, so the program's signals never reach it.
+#[cfg(unix)]
+fn with_signals_blocked<R>(spawn: impl FnOnce() -> R) -> R {
+    use libc::{SIG_BLOCK, SIG_SETMASK, SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP};
+
+    struct Restore(libc::sigset_t);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            // SAFETY: the set is the thread's earlier mask.
+            unsafe { libc::pthread_sigmask(SIG_SETMASK, &self.0, std::ptr::null_mut()) };
+        }
+    }
+
+    // SAFETY: a zeroed `sigset_t` is valid, and each call gets live sets.
+    let _restore = unsafe {
+        let (mut blocked, mut earlier) = (std::mem::zeroed(), std::mem::zeroed());
+        libc::sigfillset(&mut blocked);
+        // A thread's own faults must still reach the program's crash handlers.
+        for fault in [SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP] {
+            libc::sigdelset(&mut blocked, fault);
+        }
+        libc::pthread_sigmask(SIG_BLOCK, &blocked, &mut earlier);
+        Restore(earlier)
+    };
+    spawn()
+}
+
+#[cfg(not(unix))]
+fn with_signals_blocked<R>(spawn: impl FnOnce() -> R) -> R {
+    spawn()
+}
