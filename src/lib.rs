@@ -39,6 +39,7 @@
 #[macro_use]
 mod platform;
 
+mod aliases;
 pub mod bytewise;
 #[cfg(feature = "capi")]
 pub mod capi;
@@ -52,6 +53,7 @@ mod reclaim;
 mod seqlock;
 mod synchronized;
 
+pub use aliases::*;
 pub use reclaim::*;
 pub use seqlock::SeqLock;
 pub use synchronized::{SynchronizedSet, SynchronizedValue, apply};

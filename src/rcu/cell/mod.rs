@@ -1,5 +1,6 @@
 //! Cells that own a value, and need no `unsafe` from their user.
 
+mod home;
 mod option;
 mod reference;
 mod required;

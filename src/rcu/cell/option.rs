@@ -1,37 +1,42 @@
 //! The nullable cell, which the other is built on.
 
+use std::convert::Infallible;
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 use std::{fmt, mem};
 
 use super::RcuRef;
+use super::home::Home;
 use crate::rcu::engine::Goal;
 use crate::rcu::{Flavor, RcuDomain, RcuPtr, ReadGuard, boxed};
 
 /// An [`RcuCell`](super::RcuCell) that may be empty. Empty, it is a null pointer and allocates
-/// nothing, which suits the links of a tree or a list.
+/// nothing, which suits the links of a tree or a list. [`RcuOption`](crate::RcuOption) is this type
+/// with the default flavor.
 ///
 /// ```
-/// use saferecl::rcu::{RcuOptionCell, Srcu};
+/// use saferecl::RcuOption;
 ///
-/// let leader = RcuOptionCell::<&str, Srcu>::empty();
-/// assert_eq!(leader.compare_exchange(None, Some("a")), Ok(()));
-/// assert_eq!(leader.compare_exchange(None, Some("b")), Err(Some("b")));
-/// assert_eq!(leader.load().as_deref(), Some(&"a"));
+/// static LEADER: RcuOption<&str> = RcuOption::empty();
+///
+/// assert_eq!(LEADER.compare_exchange(None, Some("a")), Ok(()));
+/// assert_eq!(LEADER.compare_exchange(None, Some("b")), Err(Some("b")));
+/// assert_eq!(LEADER.load().as_deref(), Some(&"a"));
 /// ```
 pub struct RcuOptionCell<T, F: Flavor = crate::rcu::Memb> {
     /// Invariant: null, or a `boxed` value that the cell owns. A value that is replaced through
-    /// `&self` lives on for a grace period of `domain`. Readers borrow the cell, so `&mut self`
+    /// `&self` lives on for a grace period of `home`. Readers borrow the cell, so `&mut self`
     /// means that there are none. The atomic pointer also makes the cell invariant in `T`.
     value: RcuPtr<T, F>,
-    domain: RcuDomain<F>,
+    home: Home<F>,
     owns: PhantomData<T>,
 }
 
 impl<T: Send + Sync + 'static, F: Flavor> RcuOptionCell<T, F> {
     /// An empty cell in the flavor's global domain.
-    pub fn empty() -> Self {
-        Self::new(None)
+    #[doc(alias = "const_empty")]
+    pub const fn empty() -> Self {
+        Self { value: RcuPtr::null(), home: Home::GLOBAL, owns: PhantomData }
     }
 
     /// A cell in the flavor's global domain.
@@ -42,39 +47,7 @@ impl<T: Send + Sync + 'static, F: Flavor> RcuOptionCell<T, F> {
     /// A cell in `domain`, which it keeps alive.
     pub fn new_in(value: Option<T>, domain: &RcuDomain<F>) -> Self {
         let value = value.map_or(ptr::null_mut(), |value| boxed::new(value).as_ptr());
-        Self { value: RcuPtr::new(value), domain: domain.clone(), owns: PhantomData }
-    }
-
-    /// See [`RcuCell::read`](super::RcuCell::read).
-    ///
-    /// # Panics
-    ///
-    /// If the guard belongs to another domain of the same flavor.
-    #[doc(alias = "rcu_dereference")]
-    #[inline]
-    #[track_caller]
-    pub fn read<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> Option<&'a T> {
-        guard.assert_protects(&self.domain);
-        // SAFETY: by the type's invariant the value outlives this section and this borrow.
-        unsafe { self.value.read(guard) }
-    }
-
-    /// See [`RcuCell::load`](super::RcuCell::load).
-    #[inline]
-    pub fn load(&self) -> Option<RcuRef<'_, T, F>> {
-        let guard = self.domain.read_lock();
-        // SAFETY: by the type's invariant the value outlives this section and this borrow.
-        NonNull::new(self.value.load()).map(|value| unsafe { RcuRef::new(value, guard) })
-    }
-
-    /// # Safety
-    ///
-    /// The cell is never empty. Unwrapping `load` would leave its second unlock in the code.
-    #[inline]
-    pub(super) unsafe fn load_unchecked(&self) -> RcuRef<'_, T, F> {
-        let guard = self.domain.read_lock();
-        // SAFETY: as in `load`, and the caller vouches for the pointer.
-        unsafe { RcuRef::new(NonNull::new_unchecked(self.value.load()), guard) }
+        Self { value: RcuPtr::new(value), home: Home::new(domain), owns: PhantomData }
     }
 
     /// See [`RcuCell::store`](super::RcuCell::store).
@@ -86,17 +59,41 @@ impl<T: Send + Sync + 'static, F: Flavor> RcuOptionCell<T, F> {
         unsafe { self.retire(old) }
     }
 
+    /// See [`RcuCell::swap`](super::RcuCell::swap).
+    #[inline]
+    pub fn swap(&self, value: Option<T>) -> Option<T>
+    where
+        T: Clone,
+    {
+        let old = Unlinked { cell: self, value: self.value.swap(self.allocate(value)) };
+        // SAFETY: it is null or a value that nobody frees before `old` retires it.
+        unsafe { old.value.as_ref() }.cloned()
+    }
+
     /// See [`RcuCell::update`](super::RcuCell::update).
     pub fn update(&self, mut f: impl FnMut(Option<&T>) -> Option<T>) {
+        let Ok(()) = self.try_update(|current| Ok::<_, Infallible>(f(current)));
+    }
+
+    /// See [`RcuCell::try_update`](super::RcuCell::try_update).
+    ///
+    /// # Errors
+    ///
+    /// The first error of `f`.
+    pub fn try_update<E>(
+        &self,
+        mut f: impl FnMut(Option<&T>) -> Result<Option<T>, E>,
+    ) -> Result<(), E> {
         let old = loop {
-            let guard = self.domain.read_lock();
+            let guard = self.domain().read_lock();
             let current = self.read(&guard);
-            if let Ok(old) = self.exchange(current, f(current)) {
+            if let Ok(old) = self.exchange(current, f(current)?) {
                 break old;
             }
         };
         // SAFETY: the exchange unlinked it. The section has ended, so that the writer can be slowed.
-        unsafe { self.retire(old) }
+        unsafe { self.retire(old) };
+        Ok(())
     }
 
     /// See [`RcuCell::compare_exchange`](super::RcuCell::compare_exchange). `None` matches an
@@ -119,7 +116,7 @@ impl<T: Send + Sync + 'static, F: Flavor> RcuOptionCell<T, F> {
     #[doc(alias = "rcu_xchg_pointer")]
     #[track_caller]
     pub fn replace(&self, value: Option<T>) -> Option<T> {
-        let engine = self.domain.engine();
+        let engine = self.domain().engine();
         engine.assert_may_wait("replace", Goal::GracePeriod);
         let old = NonNull::new(self.value.swap(self.allocate(value)))?;
         engine.synchronize();
@@ -139,11 +136,6 @@ impl<T: Send + Sync + 'static, F: Flavor> RcuOptionCell<T, F> {
         self.unlink().map(|value| unsafe { boxed::into_inner(value) })
     }
 
-    /// The domain whose guards this cell accepts.
-    pub fn domain(&self) -> &RcuDomain<F> {
-        &self.domain
-    }
-
     /// See [`RcuCell::as_ptr`](super::RcuCell::as_ptr). An empty cell holds null.
     pub fn as_ptr(&self) -> *const *const T {
         self.value.as_ptr().cast_const().cast()
@@ -151,7 +143,7 @@ impl<T: Send + Sync + 'static, F: Flavor> RcuOptionCell<T, F> {
 
     #[inline]
     fn allocate(&self, value: Option<T>) -> *mut T {
-        value.map_or(ptr::null_mut(), |value| self.domain.engine().allocate(value).as_ptr())
+        value.map_or(ptr::null_mut(), |value| self.domain().engine().allocate(value).as_ptr())
     }
 
     /// On success, returns what it unlinked. `current` is alive, so its address was not reused.
@@ -171,12 +163,75 @@ impl<T: Send + Sync + 'static, F: Flavor> RcuOptionCell<T, F> {
     unsafe fn retire(&self, old: *mut T) {
         if let Some(old) = NonNull::new(old) {
             // SAFETY: it is a `boxed` value that only sections which are open now can reach.
-            unsafe { self.domain.engine().retire_boxed(old) }
+            unsafe { self.domain().engine().retire_boxed(old) }
         }
     }
 }
 
+/// Retires a value when it is dropped, so also if cloning the value panics.
+struct Unlinked<'a, T: Send + Sync + 'static, F: Flavor> {
+    cell: &'a RcuOptionCell<T, F>,
+    /// Invariant: this thread unlinked it from `cell`, and has not retired it.
+    value: *mut T,
+}
+
+impl<T: Send + Sync + 'static, F: Flavor> Drop for Unlinked<'_, T, F> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: by the type's invariant.
+        unsafe { self.cell.retire(self.value) }
+    }
+}
+
+// No bounds, so that `Debug` needs none. Every constructor has them, and the cell is invariant.
 impl<T, F: Flavor> RcuOptionCell<T, F> {
+    /// See [`RcuCell::read`](super::RcuCell::read).
+    ///
+    /// # Panics
+    ///
+    /// If the guard belongs to another domain of the same flavor.
+    #[doc(alias = "rcu_dereference")]
+    #[inline]
+    #[track_caller]
+    pub fn read<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> Option<&'a T> {
+        guard.assert_protects(self.domain());
+        // SAFETY: by the type's invariant the value outlives this section and this borrow.
+        unsafe { self.value.read(guard) }
+    }
+
+    /// See [`RcuCell::load`](super::RcuCell::load).
+    #[inline]
+    pub fn load(&self) -> Option<RcuRef<'_, T, F>> {
+        let guard = self.domain().read_lock();
+        // SAFETY: by the type's invariant the value outlives this section and this borrow.
+        NonNull::new(self.value.load()).map(|value| unsafe { RcuRef::new(value, guard) })
+    }
+
+    /// See [`RcuCell::load_full`](super::RcuCell::load_full).
+    #[inline]
+    pub fn load_full(&self) -> Option<T>
+    where
+        T: Clone,
+    {
+        self.load().as_deref().cloned()
+    }
+
+    /// # Safety
+    ///
+    /// The cell is never empty. Unwrapping `load` would leave its second unlock in the code.
+    #[inline]
+    pub(super) unsafe fn load_unchecked(&self) -> RcuRef<'_, T, F> {
+        let guard = self.domain().read_lock();
+        // SAFETY: as in `load`, and the caller vouches for the pointer.
+        unsafe { RcuRef::new(NonNull::new_unchecked(self.value.load()), guard) }
+    }
+
+    /// The domain whose guards this cell accepts.
+    #[inline]
+    pub fn domain(&self) -> &RcuDomain<F> {
+        self.home.get()
+    }
+
     fn unlink(&mut self) -> Option<NonNull<T>> {
         NonNull::new(mem::replace(self.value.pointer.get_mut(), ptr::null_mut()))
     }
@@ -203,7 +258,7 @@ impl<T: Send + Sync + 'static, F: Flavor> From<Option<T>> for RcuOptionCell<T, F
     }
 }
 
-impl<T: fmt::Debug + Send + Sync + 'static, F: Flavor> fmt::Debug for RcuOptionCell<T, F> {
+impl<T: fmt::Debug, F: Flavor> fmt::Debug for RcuOptionCell<T, F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("RcuOptionCell").field(&self.load()).finish()
     }

@@ -35,9 +35,10 @@ impl<'a, T: ?Sized, F: Flavor> RcuRef<'a, T, F> {
     /// Narrows the reference to a part of the value.
     ///
     /// ```
-    /// use saferecl::rcu::{RcuCell, RcuRef, Srcu};
+    /// use saferecl::Rcu;
+    /// use saferecl::rcu::RcuRef;
     ///
-    /// let server = RcuCell::<_, Srcu>::new((String::from("localhost"), 80));
+    /// let server = Rcu::new((String::from("localhost"), 80));
     /// let host = RcuRef::map(server.load(), |(host, _)| host.as_str());
     /// assert_eq!(&*host, "localhost");
     /// ```

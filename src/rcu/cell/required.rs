@@ -8,12 +8,11 @@ use crate::rcu::{Flavor, RcuDomain, ReadGuard};
 /// A value that any number of threads read without waiting while others replace it.
 ///
 /// A replaced value is dropped on the domain's reclaimer thread, once its readers are gone. The
-/// last value is dropped with the cell, at once.
+/// last value is dropped with the cell, at once. [`Rcu`](crate::Rcu) is this type with the default
+/// flavor, so that it needs no annotation.
 ///
 /// ```
-/// use saferecl::rcu::RcuCell;
-///
-/// let hosts: RcuCell<Vec<&str>> = RcuCell::new(vec!["a"]);
+/// let hosts = saferecl::Rcu::new(vec!["a"]);
 /// std::thread::scope(|scope| {
 ///     scope.spawn(|| hosts.update(|old| [old.as_slice(), &["b"]].concat()));
 ///     assert_eq!(hosts.load()[0], "a");
@@ -36,27 +35,6 @@ impl<T: Send + Sync + 'static, F: Flavor> RcuCell<T, F> {
         Self { inner: RcuOptionCell::new_in(Some(value), domain) }
     }
 
-    /// The current value, for as long as the read section lasts. Two reads in one section may give
-    /// different values.
-    ///
-    /// # Panics
-    ///
-    /// If the guard belongs to another domain of the same flavor.
-    #[doc(alias = "rcu_dereference")]
-    #[inline]
-    #[track_caller]
-    pub fn read<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> &'a T {
-        // SAFETY: by the type's invariant there is a value.
-        unsafe { self.inner.read(guard).unwrap_unchecked() }
-    }
-
-    /// The current value, in a read section of its own.
-    #[inline]
-    pub fn load(&self) -> RcuRef<'_, T, F> {
-        // SAFETY: by the type's invariant there is a value.
-        unsafe { self.inner.load_unchecked() }
-    }
-
     /// Publishes `value` and [retires](RcuDomain::defer) the old one. Any thread may call it,
     /// inside a read section too.
     #[doc(alias = "rcu_assign_pointer")]
@@ -65,18 +43,60 @@ impl<T: Send + Sync + 'static, F: Flavor> RcuCell<T, F> {
         self.inner.store(Some(value));
     }
 
+    /// Like [`store`](Self::store), and returns a clone of the value that it replaced.
+    ///
+    /// It never waits for readers. They may still hold the old value itself, which is retired as
+    /// usual: an `Arc` keeps that count until a grace period has passed. To get the value itself,
+    /// wait with [`replace`](Self::replace). If `clone` panics, `value` stays published.
+    ///
+    /// ```
+    /// let port = saferecl::Rcu::new(80);
+    /// let reader = port.load();
+    /// assert_eq!(port.swap(443), 80);
+    /// assert_eq!((*reader, *port.load()), (80, 443));
+    /// ```
+    #[inline]
+    pub fn swap(&self, value: T) -> T
+    where
+        T: Clone,
+    {
+        present(self.inner.swap(Some(value)))
+    }
+
     /// Publishes what `f` makes of the current value, and loses no concurrent update.
     ///
-    /// `f` runs in a read section, and runs again whenever the cell has changed meanwhile, so it
-    /// must not change the cell itself. If it panics, the cell is left as it was.
+    /// `f` runs in a read section, and runs again whenever the cell has changed meanwhile, even
+    /// by `f` itself. If it panics, the cell is left as it was.
+    #[doc(alias = "rcu")]
     pub fn update(&self, mut f: impl FnMut(&T) -> T) {
         self.inner.update(|current| current.map(&mut f));
     }
 
-    /// Publishes `new` if the cell still holds `current`: that very object, not an equal one.
+    /// Like [`update`](Self::update), but `f` may decline.
     ///
     /// ```
-    /// let cell = saferecl::rcu::RcuCell::<_, saferecl::rcu::Srcu>::new(1);
+    /// let seats = saferecl::Rcu::new(1_u32);
+    /// let book = || seats.try_update(|free| free.checked_sub(1).ok_or("sold out"));
+    /// assert_eq!(book(), Ok(()));
+    /// assert_eq!(book(), Err("sold out"));
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// The first error of `f`. Nothing is published then.
+    #[doc(alias = "fetch_update", alias = "compare_and_swap")]
+    pub fn try_update<E>(&self, mut f: impl FnMut(&T) -> Result<T, E>) -> Result<(), E> {
+        self.inner.try_update(|current| current.map(&mut f).transpose())
+    }
+
+    /// Publishes `new` if the cell still holds `current`: that very object, not an equal one.
+    ///
+    /// So `current` must come from [`load`](Self::load) or [`read`](Self::read): a clone from
+    /// [`load_full`](Self::load_full) never matches. To compare in any other way, such as by
+    /// `Arc::ptr_eq`, use [`try_update`](Self::try_update).
+    ///
+    /// ```
+    /// let cell = saferecl::Rcu::new(1);
     /// let seen = cell.load();
     /// assert_eq!(cell.compare_exchange(&seen, 2), Ok(()));
     /// assert_eq!(cell.compare_exchange(&seen, 3), Err(3));
@@ -112,17 +132,64 @@ impl<T: Send + Sync + 'static, F: Flavor> RcuCell<T, F> {
         present(self.inner.into_inner())
     }
 
-    /// The domain whose guards this cell accepts.
-    pub fn domain(&self) -> &RcuDomain<F> {
-        self.inner.domain()
-    }
-
     /// Where the pointer to the value is stored, for C to `rcu_dereference` in a read section.
     ///
     /// C must not write to it, and must be done before the cell is moved, dropped or borrowed
     /// mutably.
     pub fn as_ptr(&self) -> *const *const T {
         self.inner.as_ptr()
+    }
+}
+
+// No bounds, so that `Debug` needs none. Every constructor has them, and the cell is invariant.
+impl<T, F: Flavor> RcuCell<T, F> {
+    /// The current value, for as long as the read section lasts. Two reads in one section may give
+    /// different values.
+    ///
+    /// # Panics
+    ///
+    /// If the guard belongs to another domain of the same flavor.
+    #[doc(alias = "rcu_dereference")]
+    #[inline]
+    #[track_caller]
+    pub fn read<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> &'a T {
+        // SAFETY: by the type's invariant there is a value.
+        unsafe { self.inner.read(guard).unwrap_unchecked() }
+    }
+
+    /// The current value, in a read section of its own.
+    ///
+    /// While the result lives, nothing that is retired in the domain is dropped, from this cell or
+    /// any other. To keep a value across an `.await` or a blocking call, use
+    /// [`load_full`](Self::load_full).
+    #[inline]
+    pub fn load(&self) -> RcuRef<'_, T, F> {
+        // SAFETY: by the type's invariant there is a value.
+        unsafe { self.inner.load_unchecked() }
+    }
+
+    /// A clone of the current value, which holds no read section: it may outlive the cell, go to
+    /// another thread and cross an `.await`. Keep an `Arc` in the cell to make that cheap.
+    ///
+    /// ```
+    /// use std::sync::Arc;
+    ///
+    /// let config = saferecl::Rcu::new(Arc::new("port 80"));
+    /// let owned = config.load_full();
+    /// drop(config);
+    /// std::thread::spawn(move || assert_eq!(*owned, "port 80")).join().unwrap();
+    /// ```
+    #[inline]
+    pub fn load_full(&self) -> T
+    where
+        T: Clone,
+    {
+        T::clone(&self.load())
+    }
+
+    /// The domain whose guards this cell accepts.
+    pub fn domain(&self) -> &RcuDomain<F> {
+        self.inner.domain()
     }
 }
 
@@ -142,8 +209,14 @@ impl<T: Send + Sync + 'static, F: Flavor> From<T> for RcuCell<T, F> {
     }
 }
 
-impl<T: fmt::Debug + Send + Sync + 'static, F: Flavor> fmt::Debug for RcuCell<T, F> {
+impl<T: fmt::Debug, F: Flavor> fmt::Debug for RcuCell<T, F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("RcuCell").field(&self.load()).finish()
+    }
+}
+
+impl<T: fmt::Display, F: Flavor> fmt::Display for RcuCell<T, F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        T::fmt(&self.load(), f)
     }
 }

@@ -5,13 +5,13 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use super::{RcuCell, RcuOptionCell};
 use crate::rcu::Flavor;
 
-impl<T: Serialize + Send + Sync + 'static, F: Flavor> Serialize for RcuCell<T, F> {
+impl<T: Serialize, F: Flavor> Serialize for RcuCell<T, F> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         T::serialize(&self.load(), serializer)
     }
 }
 
-impl<T: Serialize + Send + Sync + 'static, F: Flavor> Serialize for RcuOptionCell<T, F> {
+impl<T: Serialize, F: Flavor> Serialize for RcuOptionCell<T, F> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         self.load().as_deref().serialize(serializer)
     }

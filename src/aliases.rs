@@ -1,0 +1,68 @@
+//! The cells and maps on the default flavor.
+//!
+//! A default type parameter takes no part in inference, so `RcuCell::new(1)` leaves its flavor open.
+//! An alias that lacks the parameter does not.
+
+#[cfg(urcu_memb)]
+use std::hash::RandomState;
+
+#[cfg(urcu_memb)]
+use crate::collections::{RcuHashMap, RcuHashSet};
+use crate::rcu::{Memb, RcuCell, RcuOptionCell};
+
+/// A value that any number of threads read without waiting while others replace it.
+///
+/// This is [`RcuCell`] on the default flavor, and has its methods.
+///
+/// ```
+/// let port = saferecl::Rcu::new(80);
+/// port.store(443);
+/// assert_eq!(*port.load(), 443);
+/// ```
+#[doc(alias = "ArcSwap")]
+pub type Rcu<T> = RcuCell<T, Memb>;
+
+/// An [`Rcu`] that may be empty, and can then be a `static`.
+///
+/// This is [`RcuOptionCell`] on the default flavor, and has its methods.
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// use saferecl::RcuOption;
+///
+/// static LEADER: RcuOption<Arc<str>> = RcuOption::empty();
+///
+/// assert_eq!(LEADER.swap(Some("node-1".into())), None);
+/// assert_eq!(LEADER.load_full().as_deref(), Some("node-1"));
+/// ```
+#[doc(alias = "ArcSwapOption")]
+pub type RcuOption<T> = RcuOptionCell<T, Memb>;
+
+/// A concurrent hash map whose lookups neither wait nor write.
+///
+/// This is [`RcuHashMap`] on the default flavor, and has its methods.
+///
+/// ```
+/// let ports = saferecl::HashMap::new();
+/// let guard = saferecl::rcu::read_lock();
+/// ports.insert("http", 80, &guard);
+/// assert_eq!(ports.get("http", &guard), Some(&80));
+/// ```
+#[doc(alias = "DashMap")]
+#[cfg(urcu_memb)]
+pub type HashMap<K, V, S = RandomState> = RcuHashMap<K, V, Memb, S>;
+
+/// A concurrent hash set whose lookups neither wait nor write.
+///
+/// This is [`RcuHashSet`] on the default flavor, and has its methods.
+///
+/// ```
+/// let banned = saferecl::HashSet::new();
+/// let guard = saferecl::rcu::read_lock();
+/// banned.insert("spam", &guard);
+/// assert!(banned.contains("spam", &guard));
+/// ```
+#[doc(alias = "DashSet")]
+#[cfg(urcu_memb)]
+pub type HashSet<T, S = RandomState> = RcuHashSet<T, Memb, S>;
