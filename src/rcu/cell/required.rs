@@ -34,7 +34,61 @@ impl<T: Send + Sync + 'static, F: Flavor> RcuCell<T, F> {
     pub fn new_in(value: T, domain: &RcuDomain<F>) -> Self {
         Self { inner: RcuOptionCell::new_in(Some(value), domain) }
     }
+}
 
+// No bounds, so that `Debug` needs none. Every constructor has them, and the cell is invariant.
+impl<T, F: Flavor> RcuCell<T, F> {
+    /// The current value, for as long as the read section lasts. Two reads in one section may give
+    /// different values.
+    ///
+    /// # Panics
+    ///
+    /// If the guard belongs to another domain of the same flavor.
+    #[doc(alias = "rcu_dereference")]
+    #[inline]
+    #[track_caller]
+    pub fn read<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> &'a T {
+        // SAFETY: by the type's invariant there is a value.
+        unsafe { self.inner.read(guard).unwrap_unchecked() }
+    }
+
+    /// The current value, in a read section of its own.
+    ///
+    /// While the result lives, nothing that is retired in the domain is dropped, from this cell or
+    /// any other. To keep a value across an `.await` or a blocking call, use
+    /// [`load_full`](Self::load_full).
+    #[inline]
+    pub fn load(&self) -> RcuRef<'_, T, F> {
+        // SAFETY: by the type's invariant there is a value.
+        unsafe { self.inner.load_unchecked() }
+    }
+
+    /// A clone of the current value, which holds no read section: it may outlive the cell, go to
+    /// another thread and cross an `.await`. Keep an `Arc` in the cell to make that cheap.
+    ///
+    /// ```
+    /// use std::sync::Arc;
+    ///
+    /// let config = saferecl::Rcu::new(Arc::new("port 80"));
+    /// let owned = config.load_full();
+    /// drop(config);
+    /// std::thread::spawn(move || assert_eq!(*owned, "port 80")).join().unwrap();
+    /// ```
+    #[inline]
+    pub fn load_full(&self) -> T
+    where
+        T: Clone,
+    {
+        T::clone(&self.load())
+    }
+
+    /// The domain whose guards this cell accepts.
+    pub fn domain(&self) -> &RcuDomain<F> {
+        self.inner.domain()
+    }
+}
+
+impl<T: Send + Sync + 'static, F: Flavor> RcuCell<T, F> {
     /// Publishes `value` and [retires](RcuDomain::defer) the old one. Any thread may call it,
     /// inside a read section too.
     #[doc(alias = "rcu_assign_pointer")]
@@ -138,58 +192,6 @@ impl<T: Send + Sync + 'static, F: Flavor> RcuCell<T, F> {
     /// mutably.
     pub fn as_ptr(&self) -> *const *const T {
         self.inner.as_ptr()
-    }
-}
-
-// No bounds, so that `Debug` needs none. Every constructor has them, and the cell is invariant.
-impl<T, F: Flavor> RcuCell<T, F> {
-    /// The current value, for as long as the read section lasts. Two reads in one section may give
-    /// different values.
-    ///
-    /// # Panics
-    ///
-    /// If the guard belongs to another domain of the same flavor.
-    #[doc(alias = "rcu_dereference")]
-    #[inline]
-    #[track_caller]
-    pub fn read<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> &'a T {
-        // SAFETY: by the type's invariant there is a value.
-        unsafe { self.inner.read(guard).unwrap_unchecked() }
-    }
-
-    /// The current value, in a read section of its own.
-    ///
-    /// While the result lives, nothing that is retired in the domain is dropped, from this cell or
-    /// any other. To keep a value across an `.await` or a blocking call, use
-    /// [`load_full`](Self::load_full).
-    #[inline]
-    pub fn load(&self) -> RcuRef<'_, T, F> {
-        // SAFETY: by the type's invariant there is a value.
-        unsafe { self.inner.load_unchecked() }
-    }
-
-    /// A clone of the current value, which holds no read section: it may outlive the cell, go to
-    /// another thread and cross an `.await`. Keep an `Arc` in the cell to make that cheap.
-    ///
-    /// ```
-    /// use std::sync::Arc;
-    ///
-    /// let config = saferecl::Rcu::new(Arc::new("port 80"));
-    /// let owned = config.load_full();
-    /// drop(config);
-    /// std::thread::spawn(move || assert_eq!(*owned, "port 80")).join().unwrap();
-    /// ```
-    #[inline]
-    pub fn load_full(&self) -> T
-    where
-        T: Clone,
-    {
-        T::clone(&self.load())
-    }
-
-    /// The domain whose guards this cell accepts.
-    pub fn domain(&self) -> &RcuDomain<F> {
-        self.inner.domain()
     }
 }
 
