@@ -5,6 +5,7 @@
 mod support;
 
 mod aliases;
+mod awaiting;
 mod empty;
 mod owning;
 mod traits;

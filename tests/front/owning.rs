@@ -113,19 +113,6 @@ fn a_clone_may_use_the_cell_and_wait_for_its_garbage() {
 }
 
 #[test]
-fn a_full_value_crosses_an_await_in_a_spawned_task() {
-    let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
-    let cell = Arc::new(Rcu::new(Arc::new(1)));
-    let task = runtime.spawn(async move {
-        let full = cell.load_full();
-        cell.store(Arc::new(2));
-        cell.domain().start_barrier().await;
-        (*full, Arc::strong_count(&full))
-    });
-    assert_eq!(runtime.block_on(task).unwrap(), (1, 1));
-}
-
-#[test]
 fn a_reader_does_not_count_and_any_number_may_be_open() {
     let value = Arc::new(7);
     let cell = Rcu::new(value.clone());
