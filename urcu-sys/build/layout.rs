@@ -79,6 +79,7 @@ fn evaluate(library: &Library, expressions: &[&str]) -> Result<Vec<usize>> {
     let source = format!(
         "#include <stddef.h>\n#include \"common.h\"\n\
          #include <urcu/static/urcu-common.h>\n#include <urcu/static/urcu-bp.h>\n\
+         #include <urcu/static/rculfqueue.h>\n\
          const struct {{ char marker[{}]; unsigned char values[{count}][2]; }}\n\
          layout = {{ {MARKER:?}, {{\n{pairs}}} }};\n",
         MARKER.len()

@@ -1,9 +1,9 @@
 //! Chooses between the system's liburcu and the bundled one.
 
-use std::fmt;
 use std::path::PathBuf;
+use std::{env, fmt, fs};
 
-use crate::{Result, package_dir, setting};
+use crate::{Result, out_dir, package_dir, setting};
 
 const INSTALL: &str = "Install pkg-config and liburcu 0.13 or later (liburcu-dev on Debian and \
     Ubuntu, userspace-rcu-devel on Fedora), or set PKG_CONFIG_PATH to where it is.";
@@ -20,6 +20,31 @@ pub struct Library {
 struct LinkLine {
     search: Vec<PathBuf>,
     libraries: Vec<String>,
+    /// The archives of `libraries`, if they cannot be linked dynamically. Otherwise empty.
+    archives: Vec<PathBuf>,
+}
+
+impl LinkLine {
+    /// The linker would take archives without saying so, from whichever installation has them.
+    fn choose_archives(&mut self, version: &str) -> Result<()> {
+        // These include the linker's default directories, which `search` leaves out.
+        let dirs = pkg_config("cds", true)?.link_paths;
+        let find = |file: String| dirs.iter().map(|dir| dir.join(&file)).find(|path| path.exists());
+        let ours = || self.libraries.iter().filter(|name| name.starts_with("urcu"));
+        let archives: Option<_> = ours().map(|name| find(format!("lib{name}.a"))).collect();
+        let features = env::var("CARGO_CFG_TARGET_FEATURE").unwrap_or_default();
+        if features.split(',').any(|feature| feature == "crt-static") {
+            self.archives = archives.ok_or_else(|| {
+                format!(
+                    "the program is linked statically (`crt-static`), and the liburcu {version} that \
+                     pkg-config found has no static archives in {dirs:?}"
+                )
+            })?;
+        } else if ours().any(|name| find(format!("lib{name}.so")).is_none()) {
+            self.archives = archives.unwrap_or_default();
+        }
+        Ok(())
+    }
 }
 
 impl Library {
@@ -57,7 +82,7 @@ impl Library {
     /// The inner error says why there is no system library. The outer one rules out a fallback,
     /// which would give C code that links the system library a second, unrelated set of domains.
     fn system(flavors: &[&str]) -> Result<Result<Self>> {
-        let cds = match pkg_config("cds") {
+        let cds = match pkg_config("cds", false) {
             Ok(cds) => cds,
             Err(why) => return Ok(Err(why)),
         };
@@ -68,7 +93,7 @@ impl Library {
         let version = cds.version.clone();
         let mut parts = vec![cds];
         for flavor in flavors {
-            match pkg_config(flavor) {
+            match pkg_config(flavor, false) {
                 Ok(part) if part.version == version => parts.push(part),
                 Ok(part) => {
                     return Err(format!(
@@ -89,6 +114,9 @@ impl Library {
         }
         // The others depend on it, which matters where the whole program is linked statically.
         link.libraries.sort_by_key(|name| name == "urcu-common");
+        if let Err(why) = link.choose_archives(&version) {
+            return Ok(Err(why));
+        }
         if include.is_empty() {
             // Dependents would split an empty list into one empty path.
             let dir = pkg_config::get_variable("liburcu-cds", "includedir");
@@ -105,7 +133,7 @@ impl Library {
     fn bundled(flavors: &[&str], source_dir: Option<&str>) -> Result<Self> {
         use urcu_vendor::Source;
 
-        let out_dir = crate::out_dir().join("liburcu");
+        let out_dir = out_dir().join("liburcu");
         let source = match source_dir {
             // Cargo runs build scripts in their own package, not where the user is.
             Some(dir) if !dir.starts_with('/') => {
@@ -136,8 +164,16 @@ impl Library {
         series(&self.version)
     }
 
+    pub fn release(&self) -> [u32; 3] {
+        release(&self.version)
+    }
+
     pub fn linkage(&self) -> &'static str {
-        if self.system.is_some() { "system" } else { "bundled" }
+        match &self.system {
+            None => "bundled",
+            Some(link) if link.archives.is_empty() => "system",
+            Some(_) => "system-static",
+        }
     }
 
     /// A compiler for the files in `csrc`.
@@ -149,14 +185,27 @@ impl Library {
     }
 
     /// Tells Cargo to link a system library. It must follow the shims, which refer to it.
-    pub fn link(&self) {
-        let Some(link) = &self.system else { return };
+    pub fn link(&self) -> Result<()> {
+        let Some(link) = &self.system else { return Ok(()) };
         for dir in &link.search {
             println!("cargo::rustc-link-search=native={}", dir.display());
         }
-        for name in &link.libraries {
-            println!("cargo::rustc-link-lib={name}");
+        // Under names of their own, so that no other directory's archives can stand in for them.
+        for (index, archive) in link.archives.iter().enumerate() {
+            fs::read(archive)
+                .and_then(|bytes| {
+                    fs::write(out_dir().join(format!("liburcu_sys_{index}.a")), bytes)
+                })
+                .map_err(|error| format!("cannot copy {}: {error}", archive.display()))?;
+            println!("cargo::rerun-if-changed={}", archive.display());
+            println!("cargo::rustc-link-lib=static=urcu_sys_{index}");
         }
+        for name in &link.libraries {
+            if link.archives.is_empty() || !name.starts_with("urcu") {
+                println!("cargo::rustc-link-lib={name}");
+            }
+        }
+        Ok(())
     }
 }
 
@@ -166,10 +215,10 @@ impl fmt::Display for Library {
     }
 }
 
-fn pkg_config(part: &str) -> Result<pkg_config::Library> {
+fn pkg_config(part: &str, default_dirs: bool) -> Result<pkg_config::Library> {
     let name = format!("liburcu-{part}");
     let mut config = pkg_config::Config::new();
-    config.cargo_metadata(false).env_metadata(true).print_system_libs(false);
+    config.cargo_metadata(false).env_metadata(true).print_system_libs(default_dirs);
     config.probe(&name).map_err(|error| match error {
         pkg_config::Error::ProbeFailure { .. } => format!("pkg-config did not find {name}"),
         pkg_config::Error::Command { cause, .. } => format!("pkg-config did not run: {cause}"),
@@ -192,8 +241,13 @@ fn check_flavors(version: &str, flavors: &[&str]) -> Result<()> {
 }
 
 fn series(version: &str) -> (u32, u32) {
-    let mut parts = version.split(['.', '-']).map(|part| part.parse().unwrap_or(0));
-    (parts.next().unwrap_or(0), parts.next().unwrap_or(0))
+    let [major, minor, _] = release(version);
+    (major, minor)
+}
+
+fn release(version: &str) -> [u32; 3] {
+    let mut parts = version.split(|c: char| !c.is_ascii_digit());
+    [(); 3].map(|()| parts.next().and_then(|part| part.parse().ok()).unwrap_or(0))
 }
 
 fn extend_unique<T: PartialEq>(list: &mut Vec<T>, items: Vec<T>) {

@@ -39,7 +39,8 @@ fn run() -> Result<()> {
     if os != "linux" {
         return Err(format!(
             "the liburcu bindings support only Linux, and the target is `{os}`\n\
-             Depend on saferecl with `default-features = false` to get everything but RCU."
+             Depend on them under `[target.'cfg(target_os = \"linux\")'.dependencies]`. \
+             saferecl itself needs no liburcu elsewhere, or with `default-features = false`."
         ));
     }
     let allow_inline = match setting("URCU_SYS_INLINE").as_deref() {
@@ -57,7 +58,7 @@ fn run() -> Result<()> {
     let bindings = committed_bindings();
 
     compile_shims(&library, &flavors, &bindings)?;
-    library.link();
+    library.link()?;
 
     let declarations = Declarations::read(&library, &flavors, &bindings)?;
     write("symbols.rs", &declarations.symbol_table())?;
@@ -113,15 +114,19 @@ fn publish(library: &Library, bindings: &Path, offsets: &Offsets, inline: bool) 
     println!("cargo::rustc-env=URCU_SYS_BINDINGS={}", bindings.display());
 
     let Offsets { registered, qsbr_waiting, qsbr_registered, .. } = offsets;
+    let linkage = match library.linkage() {
+        "bundled" => "Bundled",
+        "system" => "System",
+        _ => "SystemStatic",
+    };
     let found = format!(
         "pub const VERSION: &str = {:?};\n\
-         pub const BUNDLED: bool = {};\n\
+         pub const LINKAGE: crate::Linkage = crate::Linkage::{linkage};\n\
          pub const INLINE: bool = {inline};\n\
          pub const REGISTERED: usize = {registered};\n\
          pub const QSBR_WAITING: usize = {qsbr_waiting};\n\
          pub const QSBR_REGISTERED: usize = {qsbr_registered};\n",
         library.version,
-        library.linkage() == "bundled",
     );
     write("found.rs", &found).map(drop)
 }

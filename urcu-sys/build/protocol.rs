@@ -6,6 +6,10 @@ use crate::library::Library;
 use crate::package_dir;
 use crate::probe::Object;
 
+/// The last release whose reader protocol was compared with saferecl's. saferecl's `loader.rs` has
+/// the number of its shared libraries.
+const NEWEST: [u32; 3] = [0, 15, 6];
+
 /// Where the known versions keep the fields of a reader record that follow its counter.
 pub struct Offsets {
     cache_line: usize,
@@ -29,7 +33,14 @@ impl Offsets {
 
 /// Whether the protocol of this version is known, and its headers agree with `offsets`.
 pub fn confirm(library: &Library, offsets: &Offsets) -> bool {
-    if target("ENDIAN") != "little" || !((0, 13)..=(0, 15)).contains(&library.series()) {
+    if target("ENDIAN") != "little" {
+        return false;
+    }
+    if library.release() > NEWEST {
+        println!(
+            "cargo::warning={library} is newer than any that saferecl knows, \
+             so read-side sections will call the library, which is slower"
+        );
         return false;
     }
     let mut build = library.compiler();

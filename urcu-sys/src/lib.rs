@@ -18,10 +18,10 @@
 //!
 //! # Linking
 //!
-//! The system's liburcu is linked dynamically if pkg-config finds it. Otherwise the `bundled`
-//! feature compiles one and links it statically. `URCU_SYS_LINK=system` or `=bundled` forces the
-//! choice. **liburcu is LGPL-2.1-or-later**, which places conditions on distributing a program that
-//! contains it.
+//! The system's liburcu is linked if pkg-config finds it, dynamically where that is possible.
+//! Otherwise the `bundled` feature compiles one and links it statically. `URCU_SYS_LINK=system` or
+//! `=bundled` forces the choice, and [`LINKAGE`] tells the result. **liburcu is LGPL-2.1-or-later**,
+//! which places conditions on distributing a program that contains it.
 //!
 //! The polling functions, the two members of [`rcu_flavor_struct`] that point to them and
 //! `cds_lfht_node_init_deleted` exist only with liburcu 0.14 and later. The build script of a direct
@@ -77,12 +77,14 @@ pub use flavors::*;
 pub use types::*;
 
 /// The version of liburcu that this crate was built against, such as `"0.14.1"`.
+///
+/// With [`Linkage::System`] the dynamic loader may supply another.
 pub const VERSION: &str = found::VERSION;
 
 /// Where the linked liburcu comes from.
-pub const LINKAGE: Linkage = if found::BUNDLED { Linkage::Bundled } else { Linkage::System };
+pub const LINKAGE: Linkage = found::LINKAGE;
 
-/// Where a liburcu comes from. Displays as `system` or `bundled`.
+/// Where a liburcu comes from. Displays as `system`, `bundled` or `system-static`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Linkage {
@@ -90,6 +92,9 @@ pub enum Linkage {
     System,
     /// Compiled from source and linked statically.
     Bundled,
+    /// Found by pkg-config and linked statically, because the program is (`crt-static`), or because
+    /// only its archives are installed.
+    SystemStatic,
 }
 
 impl fmt::Display for Linkage {
@@ -97,6 +102,7 @@ impl fmt::Display for Linkage {
         f.pad(match self {
             Self::System => "system",
             Self::Bundled => "bundled",
+            Self::SystemStatic => "system-static",
         })
     }
 }

@@ -6,7 +6,10 @@ use core::ptr;
 
 pub use libc::{pthread_attr_t, pthread_mutex_t, pthread_t};
 
-use crate::{__cds_lfs_stack, __cds_wfcq_head, __cds_wfs_stack, cds_wfcq_node, cds_wfs_node};
+use crate::{
+    __cds_lfs_stack, __cds_wfcq_head, __cds_wfs_stack, cds_lfq_node_rcu, cds_lfq_queue_rcu,
+    cds_wfcq_node, cds_wfs_node, rcu_head,
+};
 
 /// A flavor's grace-period state, without the padding that fills its cache line in C.
 ///
@@ -34,6 +37,18 @@ pub struct urcu_bp_gp {
 pub struct cds_lfht_mm_type {
     _opaque: [u8; 0],
     _pinned: PhantomData<PhantomPinned>,
+}
+
+/// The node, from `malloc`, that keeps a lock-free queue from running empty.
+#[repr(C)]
+#[derive(Debug)]
+pub struct cds_lfq_node_rcu_dummy {
+    /// The link, whose `dummy` is 1.
+    pub parent: cds_lfq_node_rcu,
+    /// For whoever dequeues it.
+    pub head: rcu_head,
+    /// The queue that it is in.
+    pub q: *mut cds_lfq_queue_rcu,
 }
 
 // C declares these as transparent unions, which are passed as pointers; Rust unions may not be.
