@@ -1,28 +1,30 @@
-//! Finding a second copy of a flavor in the process.
+//! Finding a second copy of liburcu in the process.
 //!
-//! A loaded file that defines the flavor is not enough: the dynamic linker may bind its users to
-//! our copy. So this asks what each object's symbols resolve to.
+//! A loaded file that defines a flavor is not enough: the dynamic linker may bind its users to our
+//! copy. So this asks what each object's references are bound to.
 
 use std::collections::BTreeSet;
-use std::ffi::CString;
+use std::ffi::{CStr, CString};
 use std::path::PathBuf;
 use std::sync::atomic::Ordering::Relaxed;
-use std::{error, fmt};
+use std::{error, fmt, ptr};
 
 use super::flavors::UrcuFlavor;
 use super::library::Library;
-use super::loader::{self, Module, Scope};
+use super::loader::{self, Object, Reference};
 use super::{Linkage, linkage, version};
 use crate::platform::failure::warn;
 
 /// Checks that no other copy of flavor `F` is in use in this process.
 ///
-/// Two copies are unrelated domains: a grace period in one ignores readers in the other. The first
-/// use of a flavor makes this check and reports a failure on standard error. Call it to get an
-/// error instead, and again after a `dlopen`.
+/// Two copies are unrelated domains: a grace period in one ignores readers in the other. It also
+/// fails if C code takes part of `cds_lfht` from another copy and part of liburcu from Rust's.
 ///
-/// It sees what the dynamic linker sees, so it misses a copy whose symbols are hidden, or that is
-/// reached only through `RTLD_DEEPBIND`, `-Bsymbolic` or `dlmopen`.
+/// The first use of a flavor makes this check and reports a failure on standard error. Call it to
+/// get an error instead, and again after a `dlopen`. It does not wait for a `dlopen` in progress.
+///
+/// It reads dynamic symbols, so it misses a copy whose symbols are hidden, or that is reached only
+/// through `dlmopen`.
 ///
 /// ```
 /// # #[cfg(urcu_memb)]
@@ -40,56 +42,102 @@ pub fn check_one_copy<F: UrcuFlavor>() -> Result<(), SecondCopy> {
 impl Library {
     /// Reports a second copy, the first time it is called.
     pub(super) fn note_use(&self) {
-        // Not a `Once`: a thread that waited here could hold the lock that `dlsym` needs.
+        // Not a `Once`: a thread that waited here could hold the lock of the loader's list.
         if !self.used.load(Relaxed) && !self.used.swap(true, Relaxed) {
             self.check_one_copy().unwrap_or_else(warn);
         }
     }
 
     fn check_one_copy(&self) -> Result<(), SecondCopy> {
-        let flavor = self.profile.name;
         let ours = (self.global_state)().counter().as_ptr().addr();
-        let files = Vec::from_iter(other_copies(flavor, ours));
-        if files.is_empty() { Ok(()) } else { Err(SecondCopy { flavor, files }) }
+        loader::with_objects(|objects| search(objects, self.profile.name, ours)).map_or(Ok(()), Err)
     }
 }
 
-/// The files that hold a used copy of `flavor` whose grace-period state is not at `ours`.
-fn other_copies(flavor: &str, ours: usize) -> BTreeSet<PathBuf> {
+/// An object other than ours that defines the flavor or the hash table.
+struct Rival<'a> {
+    object: &'a Object<'a>,
+    /// Whether its uses of its own symbols are bound to ours, which shows that ours comes first in
+    /// the scope that it was loaded into.
+    shadowed: bool,
+}
+
+/// `ours` is the address of our copy's grace-period state.
+fn search(objects: &[Object<'_>], flavor: &'static str, ours: usize) -> Option<SecondCopy> {
     let prefix = format!("urcu_{flavor}_");
     let state = CString::new(format!("{prefix}gp")).expect("a flavor's name has no NUL");
-    let mut used = BTreeSet::new();
-    // A statically linked program has no scope, and no second copy.
-    let Some(global) = Scope::global() else { return used };
-    if linkage() == Linkage::System && global.find(&state) == Some(ours) {
-        // Every lookup starts in this scope, and it offers the whole of our library.
-        return used;
-    }
-    let our_id = Module::containing(ours).map(|module| module.id);
-    let (mut loaded, mut any_imports) = (BTreeSet::new(), false);
-    for object in loader::objects(&prefix) {
-        let local = Scope::of(&object.name);
-        let other = |name| {
-            let address = global.find(name).or_else(|| local.as_ref()?.find(name))?;
-            Module::containing(address).filter(|module| Some(module.id) != our_id)
-        };
-        any_imports |= !object.imports.is_empty();
-        used.extend(object.imports.iter().filter_map(|name| other(name)).map(|module| module.file));
-        loaded.extend(other(&state).map(|module| module.file));
-    }
-    // A shared liburcu is idle if its users were bound to ours. Any other file uses its own copy.
-    let is_idle = |file: &PathBuf| {
-        let name = file.file_name().unwrap_or_default();
-        any_imports && name.as_encoded_bytes().starts_with(b"liburcu")
+    let shared = linkage() == Linkage::System;
+    // The queues and stacks have no private state or layout, so any copy of them will do.
+    let of_table = |name: &CStr| {
+        let name = name.to_bytes();
+        !shared && name.strip_prefix(b"_").unwrap_or(name).starts_with(b"cds_lfht_")
     };
-    used.extend(loaded.into_iter().filter(|file| !is_idle(file)));
-    used
+    let wanted = |name: &CStr| name.to_bytes().starts_with(prefix.as_bytes()) || of_table(name);
+
+    let home = objects.iter().find(|object| object.contains(ours))?;
+    let others = || objects.iter().filter(|object| !ptr::eq(*object, home));
+    let has_flavor = |object: &Object<'_>| object.definition(&state).is_some();
+    let has_table = |object: &Object<'_>| !shared && object.definition(c"_cds_lfht_new").is_some();
+    let mut rivals = Vec::new();
+    for object in others().filter(|object| has_flavor(object) || has_table(object)) {
+        let references = object.references(wanted);
+        let shadowed = references.iter().any(|reference| home.contains(reference.value));
+        // Another thread's `dlopen` has yet to bind it, so nothing uses it.
+        let loading = references.iter().any(|used| used.name == &*state && used.value == 0);
+        // A shared liburcu that comes first offers every symbol. A static one offers only some.
+        if !(loading || shadowed && shared) {
+            rivals.push(Rival { object, shadowed });
+        }
+    }
+    if rivals.is_empty() {
+        return None;
+    }
+
+    // The rival that a reference is bound to, or will be when it is called.
+    let rival_of = |&Reference { name, value }: &Reference<'_>| {
+        let in_ours = home.definition(name);
+        let offering = || rivals.iter().filter(|rival| rival.object.definition(name).is_some());
+        let bound = offering().find(|rival| rival.object.definition(name) == Some(value));
+        let ours_wins = |rival: &Rival<'_>| {
+            in_ours.is_some()
+                && (in_ours == Some(value) || rival.shadowed || ptr::eq(home, &objects[0]))
+        };
+        bound.or_else(|| offering().find(|rival| !ours_wins(rival)))
+    };
+    let (mut flavors, mut tables) = (BTreeSet::new(), BTreeSet::new());
+    let (mut flavor_is_imported, mut ours_is_used) = (false, false);
+    for reference in others().filter(|user| !user.is_liburcu()).flat_map(|u| u.references(wanted)) {
+        flavor_is_imported |= !of_table(reference.name);
+        match rival_of(&reference) {
+            Some(rival) if of_table(reference.name) => {
+                tables.insert(rival.object.file());
+                ours_is_used |= rival.shadowed;
+            }
+            Some(rival) => drop(flavors.insert(rival.object.file())),
+            None => ours_is_used |= home.definition(reference.name).is_some(),
+        }
+    }
+    // Nothing shows what calls a file's own copy, or a liburcu that was loaded for `dlsym`.
+    let unseen = rivals.iter().filter(|rival| {
+        let accounted_for = rival.shadowed || rival.object.is_liburcu() && flavor_is_imported;
+        has_flavor(rival.object) && !accounted_for
+    });
+    flavors.extend(unseen.map(|rival| rival.object.file()));
+
+    if !flavors.is_empty() {
+        return Some(SecondCopy { flavor: Some(flavor), files: Vec::from_iter(flavors) });
+    }
+    // C that takes nothing from our copy keeps its tables to itself.
+    (ours_is_used && !tables.is_empty())
+        .then(|| SecondCopy { flavor: None, files: Vec::from_iter(tables) })
 }
 
-/// The process holds more than one copy of a liburcu flavor. From [`check_one_copy`].
+/// The process holds more than one copy of a liburcu flavor, or of its hash table. From
+/// [`check_one_copy`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SecondCopy {
-    flavor: &'static str,
+    /// `None` for the hash table.
+    flavor: Option<&'static str>,
     files: Vec<PathBuf>,
 }
 
@@ -102,18 +150,43 @@ impl SecondCopy {
 
 impl fmt::Display for SecondCopy {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (part, harm) = match self.flavor {
+            Some(flavor) => (
+                format!("{flavor} flavor"),
+                "Grace periods of one ignore readers of the other, so data that they share can be \
+                 freed while in use",
+            ),
+            None => (
+                "cds_lfht".into(),
+                "C code takes some symbols from each, and a table of one is corrupted by the \
+                 functions of the other",
+            ),
+        };
         let files: Vec<_> = self.files.iter().map(|file| file.to_string_lossy()).collect();
         write!(
             f,
-            "this process holds a second copy of liburcu's {} flavor, in {}, beside the {} liburcu \
-             {} that Rust uses. Grace periods of one ignore readers of the other, so data that \
-             they share can be freed while in use: link everything with one shared liburcu, and \
-             build with URCU_SYS_LINK=system",
-            self.flavor,
+            "this process holds a second copy of liburcu's {part}, in {}, beside the {} liburcu {} \
+             that Rust uses. {harm}: link everything with one shared liburcu",
             files.join(" and "),
             linkage(),
             version(),
-        )
+        )?;
+        f.write_str(match linkage() {
+            Linkage::System => "",
+            Linkage::Bundled => ", and build with URCU_SYS_LINK=system",
+            _ => ", and install one in place of the static archives",
+        })?;
+        let is_plain = |file: &PathBuf| {
+            file.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"liburcu.so"))
+        };
+        if self.files.iter().any(is_plain) {
+            f.write_str(
+                ". `-lurcu` is a separate copy of memb from `-lurcu-memb`, which Rust uses: link \
+                 the C code with `-lurcu-memb`, or load liburcu-memb before it, with RTLD_GLOBAL or \
+                 LD_PRELOAD",
+            )?;
+        }
+        Ok(())
     }
 }
 
