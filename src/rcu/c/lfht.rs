@@ -52,7 +52,7 @@ use crate::rcu::{ReadGuard, UrcuFlavor};
 #[doc(alias = "cds_lfht", alias = "rculfhash")]
 pub struct LfhtView<'a, P, F> {
     /// Invariant: these two are as `from_raw` demands.
-    table: *mut cds_lfht,
+    pub(super) table: *mut cds_lfht,
     offset: usize,
     borrow: PhantomData<&'a ()>,
     nodes: PhantomData<fn(P) -> (P, F)>,

@@ -5,7 +5,7 @@
 
 use std::ffi::c_ulong;
 use std::marker::{PhantomData, PhantomPinned};
-use std::sync::atomic::{AtomicPtr, AtomicUsize};
+use std::sync::atomic::{AtomicI32, AtomicPtr, AtomicUsize};
 use std::{fmt, ptr};
 
 /// What `cds_list_head` and `cds_hlist_node` both are. A `cds_hlist_head` is the first field alone.
@@ -64,6 +64,29 @@ pub struct LfhtNode {
     reverse_hash: AtomicUsize,
 }
 
+/// C's `struct cds_wfcq_node`: the link in a node of a wait-free queue.
+#[doc(alias = "cds_wfcq_node")]
+#[repr(transparent)]
+pub struct WfcqNode(AtomicPtr<WfcqNode>);
+
+/// C's `struct cds_wfs_node`: the link in a node of a wait-free stack.
+#[doc(alias = "cds_wfs_node")]
+#[repr(transparent)]
+pub struct WfsNode(AtomicPtr<WfsNode>);
+
+/// C's `struct cds_lfs_node`: the link in a node of a lock-free stack.
+#[doc(alias = "cds_lfs_node")]
+#[repr(transparent)]
+pub struct LfsNode(AtomicPtr<LfsNode>);
+
+/// C's `struct cds_lfq_node_rcu`: the link in a node of a lock-free queue.
+#[doc(alias = "cds_lfq_node_rcu")]
+#[repr(C)]
+pub struct LfqNode {
+    pub(super) next: AtomicPtr<LfqNode>,
+    pub(super) dummy: AtomicI32,
+}
+
 /// C's `struct cds_lfht`, which is only ever behind a pointer.
 #[doc(alias = "cds_lfht")]
 #[derive(Debug)]
@@ -112,6 +135,43 @@ link! {
     HlistHead as cds_hlist_head = Self(AtomicPtr::new(ptr::null_mut()));
     LfhtNode as cds_lfht_node =
         Self { next: AtomicPtr::new(ptr::null_mut()), reverse_hash: AtomicUsize::new(0) };
+    WfcqNode as cds_wfcq_node = Self(AtomicPtr::new(ptr::null_mut()));
+    WfsNode as cds_wfs_node = Self(AtomicPtr::new(ptr::null_mut()));
+    LfsNode as cds_lfs_node = Self(AtomicPtr::new(ptr::null_mut()));
+    LfqNode as cds_lfq_node_rcu =
+        Self { next: AtomicPtr::new(ptr::null_mut()), dummy: AtomicI32::new(0) };
+}
+
+impl ListHead {
+    /// The head of an empty list, for storing at `place`: an empty list links to itself.
+    ///
+    /// ```
+    /// # #[cfg(urcu_memb)] {
+    /// use saferecl::rcu::c::{CBox, ListHead, ListView};
+    /// use saferecl::rcu::{self, Memb};
+    /// use std::mem::offset_of;
+    ///
+    /// #[repr(C)]
+    /// struct Route {
+    ///     gateway: u32,
+    ///     link: ListHead,
+    /// }
+    ///
+    /// static mut HEAD: ListHead = ListHead::empty_at(&raw const HEAD);
+    /// static mut LOCK: libc::pthread_mutex_t = libc::PTHREAD_MUTEX_INITIALIZER;
+    /// // SAFETY: only this view uses the list.
+    /// static ROUTES: ListView<CBox<Route>, Memb> =
+    ///     unsafe { ListView::from_raw(&raw mut HEAD, offset_of!(Route, link), &raw mut LOCK) };
+    ///
+    /// ROUTES.lock().push_back(CBox::new(Route { gateway: 1, link: ListHead::new() }));
+    /// assert_eq!(ROUTES.iter(&rcu::read_lock()).count(), 1);
+    /// # }
+    /// ```
+    #[doc(alias = "CDS_LIST_HEAD", alias = "CDS_LIST_HEAD_INIT", alias = "CDS_INIT_LIST_HEAD")]
+    pub const fn empty_at(place: *const Self) -> Self {
+        let own = place.cast_mut().cast();
+        Self(Link { next: AtomicPtr::new(own), prev: AtomicPtr::new(own) })
+    }
 }
 
 const _: () = assert!(size_of::<c_ulong>() == size_of::<usize>());
@@ -141,7 +201,7 @@ impl Shape for HlistHead {
 pub(super) const fn assert_holds_link<T, L>(offset: usize) {
     assert!(
         offset.saturating_add(size_of::<L>()) <= size_of::<T>()
-            && offset.is_multiple_of(align_of::<L>())
+            && offset % align_of::<L>() == 0
             && align_of::<T>() >= align_of::<L>(),
         "the node has no link at this offset: pass `offset_of!(Node, link)`"
     );

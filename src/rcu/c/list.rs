@@ -81,8 +81,8 @@ impl<P: Nodes, F: UrcuFlavor, H: AnyListHead> ListView<'_, P, F, H> {
     /// Whenever the view, or anything borrowed from it, is in use:
     ///
     /// - `head` is an initialized list of `P::Node`s, with a [`ListHead`] or an
-    ///   [`HlistNode`](super::HlistNode) at `offset`. [`ListHead::new`] is not an empty list, which
-    ///   links to itself.
+    ///   [`HlistNode`](super::HlistNode) at `offset`. An empty list is
+    ///   [`ListHead::empty_at`], not [`ListHead::new`].
     /// - Every writer, in either language, edits it only as the `_rcu` functions do, and frees or
     ///   reuses a node no sooner than a grace period of `F` after unlinking it. Until then only the
     ///   node's atomics and cells change.

@@ -214,7 +214,7 @@ impl<T: fmt::Debug> fmt::Debug for CBox<T> {
     }
 }
 
-/// A node that has left its list or table, and that earlier readers may still be using.
+/// A node that has left its list, table or queue, and that earlier readers may still be using.
 ///
 /// Dropping it retires the node: its [`Owner`] is dropped after a grace period.
 pub struct Unlinked<P: Owner, F: UrcuFlavor> {

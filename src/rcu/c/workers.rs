@@ -7,12 +7,13 @@ use std::ffi::{c_int, c_ulong};
 use std::marker::PhantomData;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
-use std::{fmt, io, ptr};
+use std::{fmt, fs, io, ptr};
 
 use urcu_sys::call_rcu_data;
 
 use crate::platform::failure::lock;
 use crate::platform::fork_gate::Activity;
+use crate::platform::resident::stay_loaded;
 use crate::platform::sync::{Mutex, Once};
 use crate::rcu::UrcuFlavor;
 use crate::rcu::liburcu::explicit;
@@ -85,6 +86,8 @@ fn generation() -> usize {
     }
     static HOOK: Once = Once::new();
     HOOK.call_once(|| {
+        // For the handler, and for the workers, which never end.
+        stay_loaded();
         // SAFETY: the handler only changes an atomic.
         let error = unsafe { libc::pthread_atfork(None, None, Some(in_child)) };
         assert!(error == 0, "no memory for a `fork` handler");
@@ -120,8 +123,10 @@ impl Thread {
     fn acquire<F: UrcuFlavor>(wakeup: Wakeup, cpu: Option<c_int>) -> Self {
         let activity = Activity::begin();
         let kind = Kind { flavor: F::NAME, wakeup, cpu, generation: generation() };
-        let spare = lock(&SPARE).extract_if(.., |thread| thread.kind == kind).next();
-        drop(activity);
+        let mut spares = lock(&SPARE);
+        let spare =
+            spares.iter().position(|thread| thread.kind == kind).map(|at| spares.remove(at));
+        drop((spares, activity));
         spare.unwrap_or_else(|| {
             let flags = if wakeup == Wakeup::Polling { urcu_sys::URCU_CALL_RCU_RT } else { 0 };
             // SAFETY: any thread may create a worker.
@@ -258,20 +263,34 @@ impl<F: UrcuFlavor> PerCpuWorkers<F> {
     #[doc(alias = "create_all_cpu_call_rcu_data")]
     pub fn new(wakeup: Wakeup) -> io::Result<Self> {
         let mut workers = Self { threads: Vec::new(), flavor: PhantomData };
-        // SAFETY: `sysconf` takes a constant.
-        let cpus = unsafe { libc::sysconf(libc::_SC_NPROCESSORS_CONF) };
-        for cpu in 0..cpus.max(1) as c_int {
+        for cpu in 0..possible_cpus() {
             let thread = Thread::acquire::<F>(wakeup, Some(cpu));
             // SAFETY: the worker is live, and of this flavor.
             let result = unsafe { (calls::<F>().set_for_cpu)(cpu, thread.data) };
             if result != 0 {
                 thread.release();
+                // Before 0.13.2, liburcu's table is as long as `sysconf` says.
+                if result == -libc::EINVAL && cpu > 0 {
+                    break;
+                }
                 return Err(io::Error::from_raw_os_error(-result));
             }
             workers.threads.push(thread);
         }
         Ok(workers)
     }
+}
+
+/// One more than the highest number that a CPU can have, which is how liburcu sizes its table.
+fn possible_cpus() -> c_int {
+    let listed = || {
+        let list = fs::read_to_string("/sys/devices/system/cpu/possible").ok()?;
+        list.trim_end().rsplit([',', '-']).next()?.parse::<c_int>().ok()
+    };
+    // A last resort, since musl counts only the CPUs that this thread may run on.
+    // SAFETY: `sysconf` takes a constant.
+    let counted = || unsafe { libc::sysconf(libc::_SC_NPROCESSORS_CONF) }.max(1) as c_int;
+    listed().map_or_else(counted, |last| last + 1)
 }
 
 impl<F: UrcuFlavor> Drop for PerCpuWorkers<F> {

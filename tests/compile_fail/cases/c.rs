@@ -214,3 +214,71 @@ mod node_that_is_not_sync {
         let _: Option<Unlinked<CBox<std::sync::Mutex<u32>>, Memb>> = None;
     }
 }
+
+mod queued_node_used_again {
+    use super::*;
+
+    #[cfg(E0382)]
+    fn misuse(queue: &WfcqView<CBox<u64>>, stack: &LfsView<CBox<u64>>, a: CBox<u64>) {
+        queue.enqueue(a);
+        stack.push(a);
+    }
+    fn twin(queue: &WfcqView<CBox<u64>>, stack: &LfsView<CBox<u64>>, a: CBox<u64>) {
+        queue.enqueue(a);
+        stack.push(queue.dequeue().unwrap());
+    }
+}
+
+mod splice_between_allocators {
+    use super::*;
+
+    #[cfg(E0308)]
+    fn misuse(to: &WfcqView<CBox<u64>>, from: &WfcqView<Box<u64>>) {
+        to.splice(from);
+    }
+    fn twin(to: &WfcqView<CBox<u64>>, from: &WfcqView<CBox<u64>>) {
+        to.splice(from);
+    }
+}
+
+mod lock_free_queue_under_another_flavor {
+    use super::*;
+
+    #[cfg(E0308)]
+    fn misuse(queue: &LfqView<CBox<u64>, Memb>) {
+        queue.dequeue(&RcuDomain::<Qsbr>::global().read_lock());
+    }
+    fn twin(queue: &LfqView<CBox<u64>, Memb>) {
+        queue.dequeue(&RcuDomain::<Memb>::global().read_lock());
+    }
+}
+
+mod dequeued_node_reused_before_a_grace_period {
+    use super::*;
+
+    #[cfg(E0308)]
+    fn misuse(queue: &LfqView<CBox<u64>, Memb>) {
+        let node = queue.dequeue(&read_lock()).unwrap();
+        queue.enqueue(node, &read_lock());
+    }
+    fn twin(queue: &LfqView<CBox<u64>, Memb>) {
+        let node = queue.dequeue(&read_lock()).unwrap();
+        queue.enqueue(Unlinked::into_owner(node), &read_lock());
+    }
+}
+
+mod view_outlives_its_owned_table {
+    use super::*;
+
+    #[cfg(E0505)]
+    fn misuse(table: OwnedLfht<CBox<u32>, Memb>) {
+        let view: &Table = &table;
+        drop(table);
+        send(view);
+    }
+    fn twin(table: OwnedLfht<CBox<u32>, Memb>) {
+        let view: &Table = &table;
+        send(view);
+        drop(table);
+    }
+}
