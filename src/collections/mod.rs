@@ -2,8 +2,8 @@
 //!
 //! | type | for | reclaims with |
 //! |---|---|---|
-//! | `RcuHashMap`, `RcuHashSet` | lookups by key | a liburcu flavor |
-//! | `RcuList` | iteration in order while writers edit | any [flavor](crate::rcu::Flavor) |
+//! | `RcuHashMap`, `RcuHashSet` | lookups by key | any [flavor](crate::rcu::Flavor) |
+//! | `RcuList` | iteration in order while writers edit | any flavor |
 //! | `Queue`, `Stack` | handing values between threads | [hazard pointers](crate::hazard) |
 //!
 //! # Dropping
@@ -20,12 +20,10 @@ mod backoff;
 mod btree;
 mod compute;
 mod list;
-#[cfg(urcu)]
 mod map;
 mod prefetch;
 mod queue;
 mod reclaim;
-#[cfg(urcu)]
 mod set;
 mod stack;
 mod teardown;
@@ -33,9 +31,7 @@ mod teardown;
 pub use btree::*;
 pub use compute::{Change, Computed};
 pub use list::{RcuList, RcuListCursor, RcuListIntoIter, RcuListIter};
-#[cfg(urcu)]
-pub use map::{OccupiedError, RcuHashMap, RcuHashMapIter, RcuHashMapKeys, RcuHashMapValues};
+pub use map::{OccupiedError, RcuHashMap, RcuHashMapIntoIter, RcuHashMapIter, RcuHashMapIterMut, RcuHashMapKeys, RcuHashMapPin, RcuHashMapValues};
 pub use queue::{Queue, QueueIntoIter};
-#[cfg(urcu)]
-pub use set::{RcuHashSet, RcuHashSetIter};
+pub use set::{RcuHashSet, RcuHashSetIntoIter, RcuHashSetIter, RcuHashSetPin};
 pub use stack::{Stack, StackIntoIter};

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::iter::FusedIterator;
 
-use super::entries::Pairs;
+use super::entries::{IntoPairs, Pairs, PairsMut};
 
 macro_rules! iterator {
     ($(#[$attribute:meta])* $name:ident -> $item:ty, |$entry:pat_param| $project:expr) => {
@@ -52,4 +52,50 @@ iterator! {
 iterator! {
     /// The values of a map, from [`RcuHashMap::values`](super::RcuHashMap::values).
     RcuHashMapValues -> &'a V, |(_, value)| value
+}
+
+/// For the iterators that have the map to themselves, and so know their length.
+macro_rules! exclusive {
+    ($name:ident<$($a:lifetime)?> -> $item:ty) => {
+        impl<$($a,)? K, V> Iterator for $name<$($a,)? K, V> {
+            type Item = $item;
+
+            #[inline]
+            fn next(&mut self) -> Option<$item> {
+                self.0.next()
+            }
+
+            fn size_hint(&self) -> (usize, Option<usize>) {
+                (self.0.len(), Some(self.0.len()))
+            }
+        }
+
+        impl<$($a,)? K, V> ExactSizeIterator for $name<$($a,)? K, V> {}
+
+        impl<$($a,)? K, V> FusedIterator for $name<$($a,)? K, V> {}
+
+        impl<$($a,)? K: fmt::Debug, V: fmt::Debug> fmt::Debug for $name<$($a,)? K, V> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.debug_list().entries(self.0.rest()).finish()
+            }
+        }
+    };
+}
+
+/// The entries of a map, from [`RcuHashMap::iter_mut`](super::RcuHashMap::iter_mut).
+#[must_use = "an iterator does nothing until it is consumed"]
+pub struct RcuHashMapIterMut<'a, K, V>(pub(super) PairsMut<'a, K, V>);
+
+exclusive!(RcuHashMapIterMut<'a> -> (&'a K, &'a mut V));
+
+/// The entries of a map by value, from `into_iter` or [`RcuHashMap::drain`](super::RcuHashMap::drain).
+pub struct RcuHashMapIntoIter<K, V>(pub(super) IntoPairs<K, V>);
+
+exclusive!(RcuHashMapIntoIter< > -> (K, V));
+
+impl<K, V> RcuHashMapIntoIter<K, V> {
+    /// The keys that it has yet to give.
+    pub(in super::super) fn keys(&self) -> RcuHashMapKeys<'_, K, V> {
+        RcuHashMapKeys(self.0.rest())
+    }
 }

@@ -2,19 +2,28 @@
 
 mod entries;
 mod iter;
+mod kept;
+mod node;
 mod occupied;
+mod pin;
 #[cfg(feature = "serde")]
 mod serde;
 mod table;
 mod traits;
+mod writes;
 
+use std::array;
 use std::borrow::Borrow;
 use std::hash::{BuildHasher, Hash, RandomState};
 
-use self::entries::{Entries, Entry, Unlinked};
-pub use self::iter::{RcuHashMapIter, RcuHashMapKeys, RcuHashMapValues};
+use self::entries::{Entries, View};
+pub use self::iter::{
+    RcuHashMapIntoIter, RcuHashMapIter, RcuHashMapIterMut, RcuHashMapKeys, RcuHashMapValues,
+};
+use self::kept::Kept;
 pub use self::occupied::OccupiedError;
-use crate::rcu::{RcuDomain, ReadGuard, UrcuFlavor};
+pub use self::pin::RcuHashMapPin;
+use crate::rcu::{Flavor, RcuDomain, ReadGuard};
 
 /// A hash map that any number of threads read without waiting, while others change it.
 ///
@@ -36,30 +45,52 @@ use crate::rcu::{RcuDomain, ReadGuard, UrcuFlavor};
 /// assert!(ports.is_empty());
 /// ```
 ///
+/// [`pin`](Self::pin) gives a view that carries its own guard.
+///
 /// The default hasher is std's, which resists hash flooding. `Hash`, `Eq` and closures run with no
 /// lock held: they may use the map, and if one panics, the change in hand is not made.
 ///
 /// # Resizing
 ///
-/// The map grows and shrinks by itself. The call that finds it too full or too empty resizes it,
-/// which takes time in proportion to its size, and other threads carry on meanwhile. Resizing never
-/// waits for a reader.
+/// The map grows and shrinks by itself, in steps: each write moves a thousand or so entries to the
+/// new table, until all are there. A step may hash keys that are in the map. Resizing never waits for
+/// a reader, and lookups never wait for it.
+///
+/// # Panics
+///
+/// A method that takes a guard panics if that belongs to another domain of the same flavor.
 ///
 /// # Dropping
 ///
 /// [Dropping](super#dropping) the map drops the entries that are still in it, at once and without
 /// waiting for any thread.
 #[doc(alias = "cds_lfht", alias = "rculfhash")]
-pub struct RcuHashMap<K, V, F: UrcuFlavor = crate::rcu::Memb, S = RandomState> {
+pub struct RcuHashMap<K, V, F: Flavor = crate::rcu::Memb, S = RandomState> {
     entries: Entries<K, V, F>,
     hasher: S,
+    kept: Kept<F>,
 }
 
-impl<K: Send + Sync + 'static, V: Send + Sync + 'static, F: UrcuFlavor> RcuHashMap<K, V, F> {
-    /// An empty map.
+impl<K: Send + Sync + 'static, V: Send + Sync + 'static, F: Flavor> RcuHashMap<K, V, F> {
+    /// An empty map. It allocates nothing until its first entry.
     #[doc(alias = "cds_lfht_new")]
     pub fn new() -> Self {
         Self::with_capacity(0)
+    }
+
+    /// An empty map in `domain`, which it keeps alive.
+    ///
+    /// ```
+    /// use saferecl::collections::RcuHashMap;
+    /// use saferecl::rcu::{RcuDomain, Srcu};
+    ///
+    /// let domain = RcuDomain::<Srcu>::new();
+    /// let jobs = RcuHashMap::new_in(&domain);
+    /// jobs.insert(7, "queued", &domain.read_lock());
+    /// assert_eq!(jobs.pin().get(&7), Some(&"queued"));
+    /// ```
+    pub fn new_in(domain: &RcuDomain<F>) -> Self {
+        Self::with_hasher_in(RandomState::new(), domain)
     }
 
     /// An empty map with room for at least `capacity` entries, below which it never shrinks.
@@ -73,8 +104,8 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static, F: UrcuFlavor> RcuHashM
     }
 }
 
-impl<K: Send + Sync + 'static, V: Send + Sync + 'static, F: UrcuFlavor, S> RcuHashMap<K, V, F, S> {
-    /// An empty map that hashes with `hasher`, which should mix every bit of its hashes well.
+impl<K: Send + Sync + 'static, V: Send + Sync + 'static, F: Flavor, S> RcuHashMap<K, V, F, S> {
+    /// An empty map that hashes with `hasher`.
     pub fn with_hasher(hasher: S) -> Self {
         Self::with_capacity_and_hasher(0, hasher)
     }
@@ -86,12 +117,15 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static, F: UrcuFlavor, S> RcuHa
     /// If there is not enough memory.
     #[track_caller]
     pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
-        Self { entries: Entries::new(capacity), hasher }
+        Self { entries: Entries::new(capacity, RcuDomain::global()), hasher, kept: Kept::new() }
+    }
+
+    /// [`with_hasher`](Self::with_hasher) and [`new_in`](RcuHashMap::new_in) in one.
+    pub fn with_hasher_in(hasher: S, domain: &RcuDomain<F>) -> Self {
+        Self { entries: Entries::new(0, domain), hasher, kept: Kept::new() }
     }
 
     /// The number of entries: exact if no thread is changing the map, and an estimate otherwise.
-    ///
-    /// It adds up one counter for each thread.
     #[doc(alias = "cds_lfht_count_nodes")]
     pub fn len(&self) -> usize {
         self.entries.len()
@@ -102,7 +136,7 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static, F: UrcuFlavor, S> RcuHa
         self.len() == 0
     }
 
-    /// How many entries the map holds without growing. It may hold a few more before it does.
+    /// How many entries the map holds without growing. It may hold a fifth more before it does.
     pub fn capacity(&self) -> usize {
         self.entries.capacity()
     }
@@ -113,28 +147,66 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static, F: UrcuFlavor, S> RcuHa
     }
 
     /// The domain whose guards this map accepts.
+    ///
+    /// The reference is `'static`, so this call keeps a domain from [`new_in`](RcuHashMap::new_in)
+    /// alive for good. If such domains come and go, use [`pin`](Self::pin) or your own handle.
     #[inline]
     pub fn domain(&self) -> &'static RcuDomain<F> {
-        RcuDomain::global()
+        self.kept.get(self.entries.domain())
     }
 
-    /// The entries, in no particular order.
+    /// A view that holds a read section open, and so has the map's methods without their guards.
+    ///
+    /// ```
+    /// let stock = saferecl::collections::RcuHashMap::<_, _>::new();
+    /// stock.pin().insert("bolts", 40);
+    ///
+    /// let stock = stock.pin();
+    /// let before = stock.get("bolts");
+    /// stock.update("bolts", |count| count - 1);
+    /// assert_eq!((before, stock.get("bolts")), (Some(&40), Some(&39)));
+    /// ```
+    #[inline]
+    pub fn pin(&self) -> RcuHashMapPin<'_, K, V, F, S> {
+        RcuHashMapPin { map: self, guard: self.read_lock() }
+    }
+
+    #[inline]
+    pub(super) fn read_lock(&self) -> ReadGuard<'_, F> {
+        self.entries.domain().read_lock()
+    }
+
+    /// The entries, in no particular order. The order changes only when the map does.
     ///
     /// A key that is in the map throughout is given exactly once, whatever other threads do. One
     /// that comes or goes meanwhile is given at most once.
     #[doc(alias = "cds_lfht_for_each")]
+    #[track_caller]
     pub fn iter<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> RcuHashMapIter<'a, K, V> {
-        RcuHashMapIter(self.entries.view(guard).pairs())
+        RcuHashMapIter(self.entries.pairs(guard))
     }
 
     /// The keys that [`iter`](Self::iter) gives.
+    #[track_caller]
     pub fn keys<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> RcuHashMapKeys<'a, K, V> {
-        RcuHashMapKeys(self.entries.view(guard).pairs())
+        RcuHashMapKeys(self.entries.pairs(guard))
     }
 
     /// The values that [`iter`](Self::iter) gives.
+    #[track_caller]
     pub fn values<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> RcuHashMapValues<'a, K, V> {
-        RcuHashMapValues(self.entries.view(guard).pairs())
+        RcuHashMapValues(self.entries.pairs(guard))
+    }
+
+    /// The entries, with values to change in place. No reader can exist, so it needs no guard.
+    pub fn iter_mut(&mut self) -> RcuHashMapIterMut<'_, K, V> {
+        RcuHashMapIterMut(self.entries.pairs_mut())
+    }
+
+    /// Empties the map at once, and gives its entries by value. Those that are not taken are
+    /// [dropped](super#dropping) with the iterator.
+    pub fn drain(&mut self) -> RcuHashMapIntoIter<K, V> {
+        RcuHashMapIntoIter(self.entries.drain())
     }
 }
 
@@ -142,22 +214,24 @@ impl<K, V, F, S> RcuHashMap<K, V, F, S>
 where
     K: Hash + Eq + Send + Sync + 'static,
     V: Send + Sync + 'static,
-    F: UrcuFlavor,
+    F: Flavor,
     S: BuildHasher,
 {
     /// The value of `key`.
     #[doc(alias = "cds_lfht_lookup")]
     #[inline]
+    #[track_caller]
     pub fn get<'a, Q>(&'a self, key: &Q, guard: &'a ReadGuard<'_, F>) -> Option<&'a V>
     where
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
-        self.find(self.hash(key), key, guard).map(|entry| entry.value())
+        self.get_key_value(key, guard).map(|(_, value)| value)
     }
 
     /// The stored key that equals `key`, and its value.
     #[inline]
+    #[track_caller]
     pub fn get_key_value<'a, Q>(
         &'a self,
         key: &Q,
@@ -167,11 +241,13 @@ where
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
-        self.find(self.hash(key), key, guard).map(|entry| (entry.key(), entry.value()))
+        let view = self.view(guard);
+        view.find(view.hash(key), key).map(|entry| entry.pair())
     }
 
     /// Whether `key` has a value.
     #[inline]
+    #[track_caller]
     pub fn contains_key<Q>(&self, key: &Q, guard: &ReadGuard<'_, F>) -> bool
     where
         K: Borrow<Q>,
@@ -180,190 +256,46 @@ where
         self.get(key, guard).is_some()
     }
 
-    /// Sets the value of `key`, and returns the one that it had. Unlike std's map, this replaces the
-    /// stored key too.
-    #[doc(alias = "cds_lfht_add_replace")]
-    #[inline]
-    pub fn insert<'a>(&'a self, key: K, value: V, guard: &'a ReadGuard<'_, F>) -> Option<&'a V> {
-        let (view, hash) = (self.entries.view(guard), self.hash(&key));
-        let mut node = Unlinked::new::<F>(key, value);
-        loop {
-            let attempt = match view.locate(hash, node.key()) {
-                Ok(old) => old.replace(node).map(|_| Some(old.value())),
-                Err(rivals) => view.add(hash, node, rivals).map(|_| None),
-            };
-            match attempt {
-                Ok(old) => return old,
-                Err(unused) => node = unused,
-            }
-        }
-    }
-
-    /// Inserts `value` if `key` has none, and returns it.
+    /// The values of several keys, each as [`get`](Self::get) would give it. This is not a snapshot.
     ///
-    /// # Errors
-    ///
-    /// The value that `key` has, along with both arguments.
-    #[doc(alias = "cds_lfht_add_unique", alias = "insert_if_absent")]
-    pub fn try_insert<'a>(
-        &'a self,
-        mut key: K,
-        mut value: V,
-        guard: &'a ReadGuard<'_, F>,
-    ) -> Result<&'a V, OccupiedError<'a, K, V>> {
-        let (view, hash) = (self.entries.view(guard), self.hash(&key));
-        loop {
-            match view.locate(hash, &key) {
-                Ok(entry) => return Err(OccupiedError { current: entry.value(), key, value }),
-                Err(rivals) => match view.add(hash, Unlinked::new::<F>(key, value), rivals) {
-                    Ok(entry) => return Ok(entry.value()),
-                    Err(unused) => (key, value) = unused.into_inner(),
-                },
-            }
-        }
-    }
-
-    /// The value of `key`, which is `value` if it had none.
-    pub fn get_or_insert<'a>(&'a self, key: K, value: V, guard: &'a ReadGuard<'_, F>) -> &'a V {
-        self.try_insert(key, value, guard).unwrap_or_else(|occupied| occupied.current)
-    }
-
-    /// The value of `key`, which `make` makes if it has none.
-    ///
-    /// Threads that race may each call their `make`. All of them get the one value that is kept.
-    pub fn get_or_insert_with<'a>(
-        &'a self,
-        key: K,
-        make: impl FnOnce() -> V,
-        guard: &'a ReadGuard<'_, F>,
-    ) -> &'a V {
-        self.get(&key, guard).unwrap_or_else(|| self.get_or_insert(key, make(), guard))
-    }
-
-    /// Replaces the value of `key`, if it has one, with what `f` makes of it, and returns the new
-    /// value. It loses no concurrent update.
-    ///
-    /// `f` runs again whenever the entry has changed meanwhile, so it must not itself change that
-    /// entry every time.
-    #[doc(alias = "cds_lfht_replace")]
-    pub fn update<'a, Q>(
-        &'a self,
-        key: &Q,
-        mut f: impl FnMut(&V) -> V,
-        guard: &'a ReadGuard<'_, F>,
-    ) -> Option<&'a V>
-    where
-        K: Borrow<Q> + Clone,
-        Q: Hash + Eq + ?Sized,
-    {
-        let hash = self.hash(key);
-        loop {
-            let old = self.find(hash, key, guard)?;
-            if let Ok(new) = old.replace(Unlinked::new::<F>(old.key().clone(), f(old.value()))) {
-                return Some(new.value());
-            }
-        }
-    }
-
-    /// Like [`update`](Self::update), but also gives a value to a key that has none.
+    /// The lookups wait for memory together, so in a map that outgrows the processor's caches each
+    /// takes a fraction of the time. A few dozen keys get all of that gain.
     ///
     /// ```
-    /// let visits = saferecl::collections::RcuHashMap::new();
+    /// let ports = saferecl::collections::RcuHashMap::from([("ssh", 22), ("http", 80)]);
     /// let guard = saferecl::rcu::read_lock();
-    /// let one_more = |count: Option<&u32>| count.map_or(1, |count| count + 1);
-    /// assert_eq!(visits.upsert("/", one_more, &guard), &1);
-    /// assert_eq!(visits.upsert("/", one_more, &guard), &2);
+    /// assert_eq!(ports.get_many(["http", "gopher"], &guard), [Some(&80), None]);
     /// ```
-    #[doc(alias = "update_or_insert", alias = "compute")]
-    pub fn upsert<'a>(
-        &'a self,
-        mut key: K,
-        mut f: impl FnMut(Option<&V>) -> V,
-        guard: &'a ReadGuard<'_, F>,
-    ) -> &'a V {
-        let (view, hash) = (self.entries.view(guard), self.hash(&key));
-        loop {
-            let attempt = match view.locate(hash, &key) {
-                Ok(old) => old.replace(Unlinked::new::<F>(key, f(Some(old.value())))),
-                Err(rivals) => view.add(hash, Unlinked::new::<F>(key, f(None)), rivals),
-            };
-            match attempt {
-                Ok(new) => return new.value(),
-                Err(unused) => (key, _) = unused.into_inner(),
-            }
-        }
-    }
-
-    /// Removes `key`, and returns the value that it had.
-    #[doc(alias = "cds_lfht_del")]
+    #[doc(alias = "multi_get")]
     #[inline]
-    pub fn remove<'a, Q>(&'a self, key: &Q, guard: &'a ReadGuard<'_, F>) -> Option<&'a V>
+    #[track_caller]
+    pub fn get_many<'a, Q, const N: usize>(
+        &'a self,
+        keys: [&Q; N],
+        guard: &'a ReadGuard<'_, F>,
+    ) -> [Option<&'a V>; N]
     where
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
-        self.remove_if(key, |_| true, guard)
+        let view = self.view(guard);
+        let hashes = keys.map(|key| view.hash(key));
+        view.prefetch(&hashes);
+        array::from_fn(|n| view.find(hashes[n], keys[n]).map(|entry| entry.value()))
     }
 
-    /// Removes `key` if its value meets `condition`, in one step, and returns what it removed.
-    ///
-    /// `condition` runs again as the closure of [`update`](Self::update) does.
-    #[inline]
-    pub fn remove_if<'a, Q>(
-        &'a self,
-        key: &Q,
-        mut condition: impl FnMut(&V) -> bool,
-        guard: &'a ReadGuard<'_, F>,
-    ) -> Option<&'a V>
+    /// The value of `key`, to change in place. No reader can exist, so it needs no guard.
+    pub fn get_mut<Q>(&mut self, key: &Q) -> Option<&mut V>
     where
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
-        let hash = self.hash(key);
-        loop {
-            let entry = self.find(hash, key, guard).filter(|entry| condition(entry.value()))?;
-            if entry.remove() {
-                return Some(entry.value());
-            }
-        }
-    }
-
-    /// Removes each entry that [`iter`](Self::iter) would give and `keep` rejects.
-    ///
-    /// A value is never removed unseen: `keep` runs again as the closure of
-    /// [`update`](Self::update) does.
-    pub fn retain(&self, mut keep: impl FnMut(&K, &V) -> bool, guard: &ReadGuard<'_, F>) {
-        let view = self.entries.view(guard);
-        for mut entry in view.entries() {
-            while !keep(entry.key(), entry.value()) && !entry.remove() {
-                let Some(newer) = self.find(entry.hash(), entry.key(), guard) else { break };
-                entry = newer;
-            }
-        }
-        view.fit();
-    }
-
-    /// Removes the entries one by one. Keys that are inserted meanwhile may remain.
-    pub fn clear(&self, guard: &ReadGuard<'_, F>) {
-        self.retain(|_, _| false, guard);
+        self.entries.find_mut(&self.hasher, key)
     }
 
     #[inline]
-    fn hash<Q: Hash + ?Sized>(&self, key: &Q) -> usize {
-        self.hasher.hash_one(key) as usize
-    }
-
-    #[inline]
-    fn find<'a, Q>(
-        &'a self,
-        hash: usize,
-        key: &Q,
-        guard: &'a ReadGuard<'_, F>,
-    ) -> Option<Entry<'a, K, V, F>>
-    where
-        K: Borrow<Q>,
-        Q: Eq + ?Sized,
-    {
-        self.entries.view(guard).find(hash, |stored| stored.borrow() == key)
+    #[track_caller]
+    fn view<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> View<'a, K, V, F, S> {
+        self.entries.view(&self.hasher, guard)
     }
 }

@@ -7,16 +7,16 @@ use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::RcuHashMap;
-use crate::rcu::UrcuFlavor;
+use crate::rcu::Flavor;
 
 impl<K, V, F, S> Serialize for RcuHashMap<K, V, F, S>
 where
     K: Serialize + Send + Sync + 'static,
     V: Serialize + Send + Sync + 'static,
-    F: UrcuFlavor,
+    F: Flavor,
 {
     fn serialize<Z: Serializer>(&self, serializer: Z) -> Result<Z::Ok, Z::Error> {
-        let guard = self.domain().read_lock();
+        let guard = self.read_lock();
         // Some formats write the length first, and it must match whatever writers do.
         serializer.collect_map(self.iter(&guard).collect::<Vec<_>>())
     }
@@ -26,7 +26,7 @@ impl<'de, K, V, F, S> Deserialize<'de> for RcuHashMap<K, V, F, S>
 where
     K: Deserialize<'de> + Hash + Eq + Send + Sync + 'static,
     V: Deserialize<'de> + Send + Sync + 'static,
-    F: UrcuFlavor,
+    F: Flavor,
     S: BuildHasher + Default,
 {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
@@ -40,7 +40,7 @@ impl<'de, K, V, F, S> Visitor<'de> for Fill<RcuHashMap<K, V, F, S>>
 where
     K: Deserialize<'de> + Hash + Eq + Send + Sync + 'static,
     V: Deserialize<'de> + Send + Sync + 'static,
-    F: UrcuFlavor,
+    F: Flavor,
     S: BuildHasher,
 {
     type Value = RcuHashMap<K, V, F, S>;

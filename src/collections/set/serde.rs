@@ -5,15 +5,15 @@ use std::hash::{BuildHasher, Hash};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::RcuHashSet;
-use crate::rcu::UrcuFlavor;
+use crate::rcu::Flavor;
 
 impl<T, F, S> Serialize for RcuHashSet<T, F, S>
 where
     T: Serialize + Send + Sync + 'static,
-    F: UrcuFlavor,
+    F: Flavor,
 {
     fn serialize<Z: Serializer>(&self, serializer: Z) -> Result<Z::Ok, Z::Error> {
-        let guard = self.domain().read_lock();
+        let guard = self.map.read_lock();
         // Some formats write the length first, and it must match whatever writers do.
         serializer.collect_seq(self.iter(&guard).collect::<Vec<_>>())
     }
@@ -22,7 +22,7 @@ where
 impl<'de, T, F, S> Deserialize<'de> for RcuHashSet<T, F, S>
 where
     T: Deserialize<'de> + Hash + Eq + Send + Sync + 'static,
-    F: UrcuFlavor,
+    F: Flavor,
     S: BuildHasher + Default,
 {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

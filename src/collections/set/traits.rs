@@ -3,13 +3,13 @@
 use std::fmt;
 use std::hash::{BuildHasher, Hash};
 
-use super::RcuHashSet;
-use crate::rcu::UrcuFlavor;
+use super::{RcuHashSet, RcuHashSetIntoIter};
+use crate::rcu::Flavor;
 
 impl<T, F, S> Default for RcuHashSet<T, F, S>
 where
     T: Send + Sync + 'static,
-    F: UrcuFlavor,
+    F: Flavor,
     S: Default,
 {
     fn default() -> Self {
@@ -20,10 +20,10 @@ where
 impl<T, F, S> fmt::Debug for RcuHashSet<T, F, S>
 where
     T: fmt::Debug + Send + Sync + 'static,
-    F: UrcuFlavor,
+    F: Flavor,
 {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_set().entries(self.iter(&self.domain().read_lock())).finish()
+        f.debug_set().entries(self.iter(&self.map.read_lock())).finish()
     }
 }
 
@@ -31,7 +31,7 @@ where
 impl<T, F, S> Clone for RcuHashSet<T, F, S>
 where
     T: Clone + Hash + Eq + Send + Sync + 'static,
-    F: UrcuFlavor,
+    F: Flavor,
     S: BuildHasher + Clone,
 {
     fn clone(&self) -> Self {
@@ -39,16 +39,39 @@ where
     }
 }
 
+/// The answer is exact if no thread is changing either set.
+impl<T, F, S> PartialEq for RcuHashSet<T, F, S>
+where
+    T: Hash + Eq + Send + Sync + 'static,
+    F: Flavor,
+    S: BuildHasher,
+{
+    fn eq(&self, other: &Self) -> bool {
+        self.map == other.map
+    }
+}
+
+impl<T: Hash + Eq + Send + Sync + 'static, F: Flavor, S: BuildHasher> Eq for RcuHashSet<T, F, S> {}
+
+impl<T, F: Flavor, S> IntoIterator for RcuHashSet<T, F, S> {
+    type Item = T;
+    type IntoIter = RcuHashSetIntoIter<T>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        RcuHashSetIntoIter(self.map.into_iter())
+    }
+}
+
 impl<T, F, S> Extend<T> for &RcuHashSet<T, F, S>
 where
     T: Hash + Eq + Send + Sync + 'static,
-    F: UrcuFlavor,
+    F: Flavor,
     S: BuildHasher,
 {
     fn extend<I: IntoIterator<Item = T>>(&mut self, values: I) {
         // A section for each value, since the iterator may block.
         for value in values {
-            self.insert(value, &self.domain().read_lock());
+            self.insert(value, &self.map.read_lock());
         }
     }
 }
@@ -56,7 +79,7 @@ where
 impl<T, F, S> Extend<T> for RcuHashSet<T, F, S>
 where
     T: Hash + Eq + Send + Sync + 'static,
-    F: UrcuFlavor,
+    F: Flavor,
     S: BuildHasher,
 {
     fn extend<I: IntoIterator<Item = T>>(&mut self, values: I) {
@@ -67,7 +90,7 @@ where
 impl<T, F, S> FromIterator<T> for RcuHashSet<T, F, S>
 where
     T: Hash + Eq + Send + Sync + 'static,
-    F: UrcuFlavor,
+    F: Flavor,
     S: BuildHasher + Default,
 {
     fn from_iter<I: IntoIterator<Item = T>>(values: I) -> Self {
@@ -80,7 +103,7 @@ where
 impl<T, F, const N: usize> From<[T; N]> for RcuHashSet<T, F>
 where
     T: Hash + Eq + Send + Sync + 'static,
-    F: UrcuFlavor,
+    F: Flavor,
 {
     fn from(values: [T; N]) -> Self {
         Self::from_iter(values)
