@@ -5,12 +5,13 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::thread;
 
 use saferecl::collections::{RcuHashMap, RcuHashSet};
-use saferecl::rcu::UrcuFlavor;
+use saferecl::rcu::Flavor;
 
 use crate::support::{Counted, Drops, isolated};
 use crate::{Masked, barrier, read_lock};
 
 for_flavors!(
+    all:
     no_update_is_lost,
     one_racer_wins_each_key,
     lasting_keys_are_seen_once_through_replacements_and_resizes,
@@ -32,7 +33,7 @@ fn race<R: Send>(threads: u64, work: impl Fn(u64) -> R + Sync) -> Vec<R> {
     })
 }
 
-fn no_update_is_lost<F: UrcuFlavor>() {
+fn no_update_is_lost<F: Flavor>() {
     let map = RcuHashMap::<u64, u64, F>::new();
     race(4, |_| {
         for round in 0..6000 {
@@ -44,7 +45,7 @@ fn no_update_is_lost<F: UrcuFlavor>() {
     assert_eq!(map.values(&read_lock()).collect::<Vec<_>>(), [&16_000; 3]);
 }
 
-fn one_racer_wins_each_key<F: UrcuFlavor>() {
+fn one_racer_wins_each_key<F: Flavor>() {
     const KEYS: u64 = 10_000;
     let map = RcuHashMap::<u64, u64, F, _>::with_hasher(Masked(!3));
     let seen = race(4, |racer| {
@@ -58,7 +59,7 @@ fn one_racer_wins_each_key<F: UrcuFlavor>() {
     assert_eq!((removed.iter().sum::<usize>(), map.len()), (KEYS as usize, 0));
 }
 
-fn lasting_keys_are_seen_once_through_replacements_and_resizes<F: UrcuFlavor>() {
+fn lasting_keys_are_seen_once_through_replacements_and_resizes<F: Flavor>() {
     const LASTING: u64 = 40;
     let drops = Drops::new();
     let map: RcuHashMap<u64, Counted, F> = (0..LASTING).map(|key| (key, drops.make(key))).collect();
@@ -92,7 +93,7 @@ fn lasting_keys_are_seen_once_through_replacements_and_resizes<F: UrcuFlavor>() 
     assert_eq!((map.len(), drops.live()), (LASTING as usize, LASTING as usize));
 }
 
-fn references_outlast_removal<F: UrcuFlavor>() {
+fn references_outlast_removal<F: Flavor>() {
     let drops = Drops::new();
     let map: RcuHashMap<u64, Counted, F> = (0..3).map(|key| (key, drops.make(key))).collect();
     let guard = read_lock();
@@ -112,14 +113,14 @@ fn references_outlast_removal<F: UrcuFlavor>() {
     assert_eq!(drops.live(), 0);
 }
 
-fn first_tables_may_be_created_at_once<F: UrcuFlavor>() {
+fn first_tables_may_be_created_at_once<F: Flavor>() {
     isolated(|| {
         let sizes = race(8, |size| RcuHashSet::<u64, F>::from_iter(0..size).len());
         assert_eq!(sizes, [0, 1, 2, 3, 4, 5, 6, 7]);
     });
 }
 
-fn works_in_a_thread_local_destructor<F: UrcuFlavor>() {
+fn works_in_a_thread_local_destructor<F: Flavor>() {
     struct AtExit(Option<Box<dyn FnOnce()>>);
     impl Drop for AtExit {
         fn drop(&mut self) {

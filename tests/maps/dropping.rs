@@ -2,15 +2,16 @@
 
 use std::hash::{Hash, Hasher};
 use std::sync::{Arc, mpsc};
-use std::thread;
+use std::{panic, thread};
 
 use saferecl::collections::{RcuHashMap, RcuHashSet};
-use saferecl::rcu::{RcuDomain, UrcuFlavor};
+use saferecl::rcu::{Flavor, RcuDomain};
 
 use crate::support::{Counted, Drops, assert_panics, isolated};
 use crate::{barrier, read_lock};
 
 for_flavors!(
+    all:
     inside_a_section_just_after_a_shrink,
     in_a_deleter,
     on_an_online_thread,
@@ -18,12 +19,12 @@ for_flavors!(
     by_whichever_writer_finishes_last,
     panicking_destructors_cost_no_other_value,
     odd_payloads,
-    it_works_in_a_c_destructor,
+    a_key_and_a_value_may_both_panic,
     the_process_exits_with_maps_alive_and_readers_parked,
 );
 
 /// A map with live entries, retired entries and retired buckets.
-fn churned<F: UrcuFlavor>(drops: &Drops) -> RcuHashMap<u64, Counted, F> {
+fn churned<F: Flavor>(drops: &Drops) -> RcuHashMap<u64, Counted, F> {
     let map: RcuHashMap<_, _, F> =
         (0..2000).chain(0..50).map(|key| (key, drops.make(key))).collect();
     map.retain(|key, _| *key < 100, &read_lock());
@@ -31,7 +32,7 @@ fn churned<F: UrcuFlavor>(drops: &Drops) -> RcuHashMap<u64, Counted, F> {
     map
 }
 
-fn all_dropped_by_one_barrier<F: UrcuFlavor>(scenario: impl FnOnce(&Drops)) {
+fn all_dropped_by_one_barrier<F: Flavor>(scenario: impl FnOnce(&Drops)) {
     isolated(|| {
         let drops = Drops::new();
         scenario(&drops);
@@ -41,14 +42,14 @@ fn all_dropped_by_one_barrier<F: UrcuFlavor>(scenario: impl FnOnce(&Drops)) {
     });
 }
 
-fn inside_a_section_just_after_a_shrink<F: UrcuFlavor>() {
+fn inside_a_section_just_after_a_shrink<F: Flavor>() {
     all_dropped_by_one_barrier::<F>(|drops| {
         let _guard = read_lock::<F>();
         drop(churned::<F>(drops));
     });
 }
 
-fn in_a_deleter<F: UrcuFlavor>() {
+fn in_a_deleter<F: Flavor>() {
     all_dropped_by_one_barrier::<F>(|drops| {
         let outer: RcuHashMap<_, _, F> = (0..3).map(|key| (key, churned::<F>(drops))).collect();
         outer.remove(&0, &read_lock());
@@ -56,7 +57,7 @@ fn in_a_deleter<F: UrcuFlavor>() {
     });
 }
 
-fn on_an_online_thread<F: UrcuFlavor>() {
+fn on_an_online_thread<F: Flavor>() {
     all_dropped_by_one_barrier::<F>(|drops| {
         let thread = RcuDomain::<F>::global().register_thread().unwrap();
         let map = churned::<F>(drops);
@@ -65,14 +66,14 @@ fn on_an_online_thread<F: UrcuFlavor>() {
     });
 }
 
-fn on_a_thread_that_never_read<F: UrcuFlavor>() {
+fn on_a_thread_that_never_read<F: Flavor>() {
     all_dropped_by_one_barrier::<F>(|drops| {
         let map = churned::<F>(drops);
         thread::spawn(|| drop(map)).join().unwrap();
     });
 }
 
-fn by_whichever_writer_finishes_last<F: UrcuFlavor>() {
+fn by_whichever_writer_finishes_last<F: Flavor>() {
     all_dropped_by_one_barrier::<F>(|drops| {
         let map = Arc::new(RcuHashMap::<u64, Counted, F>::new());
         thread::scope(|scope| {
@@ -85,7 +86,7 @@ fn by_whichever_writer_finishes_last<F: UrcuFlavor>() {
     });
 }
 
-fn panicking_destructors_cost_no_other_value<F: UrcuFlavor>() {
+fn panicking_destructors_cost_no_other_value<F: Flavor>() {
     struct Fragile(Counted);
     impl PartialEq for Fragile {
         fn eq(&self, other: &Self) -> bool {
@@ -100,7 +101,7 @@ fn panicking_destructors_cost_no_other_value<F: UrcuFlavor>() {
     }
     impl Drop for Fragile {
         fn drop(&mut self) {
-            assert!(!self.0.get().is_multiple_of(25), "fragile");
+            assert!(self.0.get() % 25 != 0, "fragile");
         }
     }
     all_dropped_by_one_barrier::<F>(|drops| {
@@ -118,7 +119,7 @@ fn panicking_destructors_cost_no_other_value<F: UrcuFlavor>() {
     });
 }
 
-fn odd_payloads<F: UrcuFlavor>() {
+fn odd_payloads<F: Flavor>() {
     #[repr(align(4096))]
     struct Aligned(Counted);
 
@@ -145,7 +146,7 @@ fn odd_payloads<F: UrcuFlavor>() {
     });
 }
 
-fn the_process_exits_with_maps_alive_and_readers_parked<F: UrcuFlavor>() {
+fn the_process_exits_with_maps_alive_and_readers_parked<F: Flavor>() {
     isolated(|| {
         let map = &*Box::leak(Box::new(churned::<F>(&Drops::new())));
         let (parked, wait) = mpsc::channel();
@@ -162,23 +163,90 @@ fn the_process_exits_with_maps_alive_and_readers_parked<F: UrcuFlavor>() {
     });
 }
 
-fn it_works_in_a_c_destructor<F: UrcuFlavor>() {
-    unsafe extern "C" fn at_exit<F: UrcuFlavor>(drops: *mut std::ffi::c_void) {
-        // SAFETY: it is the pointer below, whose target outlives the thread.
-        drop(churned::<F>(unsafe { &*drops.cast() }));
+fn a_key_and_a_value_may_both_panic<F: Flavor>() {
+    struct Bomb(Counted);
+    impl PartialEq for Bomb {
+        fn eq(&self, other: &Self) -> bool {
+            self.0.get() == other.0.get()
+        }
+    }
+    impl Eq for Bomb {}
+    impl Hash for Bomb {
+        fn hash<H: Hasher>(&self, state: &mut H) {
+            self.0.get().hash(state);
+        }
+    }
+    impl Drop for Bomb {
+        fn drop(&mut self) {
+            panic!("bomb");
+        }
     }
     all_dropped_by_one_barrier::<F>(|drops| {
-        for used_first in [false, true] {
-            let body = move || {
-                used_first.then(|| churned::<F>(drops));
-                let mut key = 0;
-                // SAFETY: `key` is writable, and its value is what the destructor expects.
-                unsafe {
-                    assert_eq!(libc::pthread_key_create(&mut key, Some(at_exit::<F>)), 0);
-                    assert_eq!(libc::pthread_setspecific(key, std::ptr::from_ref(drops).cast()), 0);
-                }
-            };
-            thread::scope(|scope| scope.spawn(body).join().unwrap());
-        }
+        panic::set_hook(Box::new(|info| {
+            let message = info.to_string();
+            if !message.ends_with("\nbomb") {
+                eprintln!("{message}");
+            }
+        }));
+        let bomb = |n| Bomb(drops.make(n));
+        let mined = || RcuHashMap::<_, _, F>::from_iter((0..3).map(|n| (bomb(n), bomb(n))));
+        assert_panics("bomb", || drop(mined()));
+        assert_panics("bomb", || drop(mined().into_iter()));
+        assert_panics("unwinding", || {
+            let _map = mined();
+            panic!("unwinding");
+        });
+
+        let mut map = mined();
+        assert_panics("bomb", || drop(map.drain()));
+        assert_eq!((map.len(), drops.live()), (0, 0));
+
+        // Each of these loses its key to another insertion, and is left with both.
+        map.pin().insert(bomb(0), bomb(0));
+        assert_panics("bomb", || _ = map.pin().get_or_insert(bomb(0), bomb(0)));
+        let forestall = |n| {
+            map.pin().insert(bomb(n), bomb(n));
+            bomb(n)
+        };
+        assert_panics("bomb", || _ = map.pin().get_or_insert_with(bomb(1), || forestall(1)));
+        assert_panics("bomb", || _ = map.pin().upsert(bomb(2), |_| forestall(2)));
+        assert_eq!((map.len(), drops.live()), (3, 6));
+
+        // One is replaced, and three are removed.
+        map.pin().insert(bomb(0), bomb(0));
+        map.pin().clear();
+        barrier::<F>();
+        assert_eq!(map.domain().stats().deleter_panics, 4);
     });
+}
+
+#[cfg(unix)]
+mod at_thread_exit {
+    use super::*;
+
+    for_flavors!(all: it_works_in_a_c_destructor);
+
+    fn it_works_in_a_c_destructor<F: Flavor>() {
+        unsafe extern "C" fn at_exit<F: Flavor>(drops: *mut std::ffi::c_void) {
+            // SAFETY: it is the pointer below, whose target outlives the thread.
+            drop(churned::<F>(unsafe { &*drops.cast() }));
+        }
+        all_dropped_by_one_barrier::<F>(|drops| {
+            for used_first in [false, true] {
+                let body = move || {
+                    used_first.then(|| churned::<F>(drops));
+                    let mut key = 0;
+                    // SAFETY: `key` is writable, and its value is what the destructor expects.
+                    unsafe {
+                        assert_eq!(libc::pthread_key_create(&mut key, Some(at_exit::<F>)), 0);
+                        assert_eq!(
+                            libc::pthread_setspecific(key, std::ptr::from_ref(drops).cast()),
+                            0
+                        );
+                    }
+                };
+                thread::scope(|scope| scope.spawn(body).join().unwrap());
+            }
+        });
+    }
 }

@@ -5,13 +5,13 @@ use std::sync::Barrier;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::thread;
 
-use saferecl::collections::RcuHashMap;
-use saferecl::rcu::UrcuFlavor;
+use saferecl::collections::{Change, Computed, RcuHashMap};
+use saferecl::rcu::Flavor;
 
 use crate::support::{Counted, Drops};
 use crate::{Masked, barrier, read_lock};
 
-for_flavors!(each_key_is_linearizable_while_the_table_resizes);
+for_flavors!(all: each_key_is_linearizable_while_the_table_resizes);
 
 const THREADS: usize = 3;
 const KEYS: u64 = 4;
@@ -54,7 +54,7 @@ fn the_checker_rejects_a_stale_read_and_a_double_insert() {
 }
 
 /// Makes a random operation with the unique value `new`, and returns the values before and after.
-fn operate<F: UrcuFlavor>(
+fn operate<F: Flavor>(
     map: &RcuHashMap<u64, Counted, F, Masked>,
     key: u64,
     new: u64,
@@ -67,7 +67,7 @@ fn operate<F: UrcuFlavor>(
     let mut see = |old: Option<&Counted>| {
         seen = number(old);
         // Invites another thread in between the read and the write.
-        if new.is_multiple_of(64) {
+        if new % 64 == 0 {
             thread::yield_now();
         }
         drops.make(new)
@@ -87,6 +87,21 @@ fn operate<F: UrcuFlavor>(
             map.upsert(key, see, guard);
             (seen, Some(new))
         }
+        6 => {
+            let toggle = |old: Option<&Counted>| {
+                let new = see(old);
+                if old.is_some() { Change::Remove } else { Change::Set(new) }
+            };
+            match map.compute(key, toggle, guard) {
+                Computed::Inserted(_) => (None, Some(new)),
+                Computed::Removed(old) => (Some(old.get()), None),
+                other => panic!("{other:?}"),
+            }
+        }
+        7 => {
+            let [value] = map.get_many([&key], guard).map(number);
+            (value, value)
+        }
         _ => {
             let value = number(map.get(&key, guard));
             (value, value)
@@ -94,7 +109,7 @@ fn operate<F: UrcuFlavor>(
     }
 }
 
-fn each_key_is_linearizable_while_the_table_resizes<F: UrcuFlavor>() {
+fn each_key_is_linearizable_while_the_table_resizes<F: Flavor>() {
     let drops = Drops::new();
     // The keys share their hashes in pairs, and their buckets come and go with each resize.
     let map = RcuHashMap::<u64, Counted, F, _>::with_hasher(Masked(!1));
@@ -105,7 +120,7 @@ fn each_key_is_linearizable_while_the_table_resizes<F: UrcuFlavor>() {
         start.wait();
         let events = (0..15_000).map(|_| {
             let (key, start) = (1020 + random.u64(..KEYS), clock.fetch_add(1, SeqCst));
-            let (before, after) = operate(&map, key, start, random.u8(..8), &drops);
+            let (before, after) = operate(&map, key, start, random.u8(..10), &drops);
             Event { key, start, end: clock.fetch_add(1, SeqCst), before, after }
         });
         events.collect::<Vec<_>>()

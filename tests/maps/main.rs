@@ -1,49 +1,34 @@
 //! `RcuHashMap` and `RcuHashSet` through their public API.
-#![cfg(all(urcu, target_os = "linux"))]
 
+#[macro_use]
 #[path = "../support/mod.rs"]
 mod support;
 
 use std::hash::{BuildHasher, Hasher};
 
-use saferecl::rcu::{RcuDomain, ReadGuard, UrcuFlavor};
-
-/// Makes a test of each generic function for each flavor. The function picks its own process.
-macro_rules! for_flavors {
-    ($($test:ident),* $(,)?) => {
-        for_flavors!(@one memb, Memb, "memb", $($test)*);
-        for_flavors!(@one qsbr, Qsbr, "qsbr", $($test)*);
-        for_flavors!(@one bp, Bp, "bp", $($test)*);
-        for_flavors!(@one mb, Mb, "mb", $($test)*);
-        for_flavors!(@one signal, Signal, "signal", $($test)*);
-    };
-    (@one $module:ident, $flavor:ident, $feature:literal, $($test:ident)*) => {
-        #[cfg(feature = $feature)]
-        mod $module {
-            $(
-                #[test]
-                fn $test() {
-                    super::$test::<saferecl::rcu::$flavor>();
-                }
-            )*
-        }
-    };
-}
+use saferecl::rcu::{Flavor, RcuDomain, ReadGuard};
 
 mod concurrent;
+mod domains;
 mod dropping;
+mod eviction;
+mod exclusive;
 mod linearizable;
+mod memory;
 mod model;
+mod operations;
+mod rehashing;
 mod resizing;
-#[cfg(urcu_memb)]
+#[cfg(target_os = "linux")]
+mod sandboxed;
 mod traits;
 mod user_code;
 
-fn read_lock<F: UrcuFlavor>() -> ReadGuard<'static, F> {
+fn read_lock<F: Flavor>() -> ReadGuard<'static, F> {
     RcuDomain::global().read_lock()
 }
 
-fn barrier<F: UrcuFlavor>() {
+fn barrier<F: Flavor>() {
     RcuDomain::<F>::global().barrier();
 }
 

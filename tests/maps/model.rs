@@ -6,13 +6,13 @@ use std::collections::{HashMap, HashSet};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
-use saferecl::collections::{RcuHashMap, RcuHashSet};
-use saferecl::rcu::UrcuFlavor;
+use saferecl::collections::{Change, Computed, RcuHashMap, RcuHashSet};
+use saferecl::rcu::Flavor;
 
 use crate::support::{Counted, Drops};
 use crate::{Masked, barrier, read_lock};
 
-for_flavors!(a_map_agrees_with_std, a_set_agrees_with_std);
+for_flavors!(all: a_map_agrees_with_std, a_set_agrees_with_std);
 
 #[derive(Clone, Debug)]
 enum Op {
@@ -22,6 +22,7 @@ enum Op {
     GetOrInsert,
     Update,
     Upsert,
+    Compute,
     Remove,
     RemoveIfEven,
     /// Inserts a run of keys, long enough to take the table past the size at which it shrinks.
@@ -39,6 +40,7 @@ fn for_sequences(check: impl Fn(Masked, Vec<(Op, u64, u64)>)) {
         8 => Just(Op::GetOrInsert),
         8 => Just(Op::Update),
         8 => Just(Op::Upsert),
+        12 => Just(Op::Compute),
         12 => Just(Op::Remove),
         8 => Just(Op::RemoveIfEven),
         1 => Just(Op::Fill),
@@ -61,7 +63,7 @@ fn run_of_keys(hasher: Masked, first: u64) -> std::ops::Range<u64> {
     first..first + if hasher.0 == u64::MAX { 600 } else { 40 }
 }
 
-fn a_map_agrees_with_std<F: UrcuFlavor>() {
+fn a_map_agrees_with_std<F: Flavor>() {
     let drops = Drops::new();
     for_sequences(|hasher, ops| {
         let map = RcuHashMap::<u64, Counted, F, _>::with_hasher(hasher);
@@ -73,6 +75,11 @@ fn a_map_agrees_with_std<F: UrcuFlavor>() {
                 Op::Get => {
                     assert_eq!(number(map.get(&key, guard)), model.get(&key).copied());
                     assert_eq!(map.contains_key(&key, guard), model.contains_key(&key));
+                    let keys = [&key, &value, &key];
+                    assert_eq!(
+                        map.get_many(keys, guard).map(number),
+                        keys.map(|key| model.get(key).copied())
+                    );
                 }
                 Op::Insert => {
                     let old = map.insert(key, drops.make(value), guard);
@@ -116,6 +123,25 @@ fn a_map_agrees_with_std<F: UrcuFlavor>() {
                         *model.entry(key).and_modify(|old| *old += value).or_insert(7)
                     );
                 }
+                Op::Compute => {
+                    let change = |_: Option<&Counted>| match value % 3 {
+                        0 => Change::Keep,
+                        1 => Change::Set(drops.make(value)),
+                        _ => Change::Remove,
+                    };
+                    let (old, new) = match map.compute(key, change, guard) {
+                        Computed::Unchanged(both) => (both, both),
+                        Computed::Inserted(new) => (None, Some(new)),
+                        Computed::Updated { old, new } => (Some(old), Some(new)),
+                        Computed::Removed(old) => (Some(old), None),
+                    };
+                    let expected = match value % 3 {
+                        0 => model.get(&key).copied(),
+                        1 => model.insert(key, value),
+                        _ => model.remove(&key),
+                    };
+                    assert_eq!((number(old), number(new)), (expected, model.get(&key).copied()));
+                }
                 Op::Remove => assert_eq!(number(map.remove(&key, guard)), model.remove(&key)),
                 Op::RemoveIfEven => {
                     let even = model.get(&key).is_some_and(|old| old % 2 == 0);
@@ -149,7 +175,7 @@ fn a_map_agrees_with_std<F: UrcuFlavor>() {
     assert_eq!(drops.live(), 0);
 }
 
-fn a_set_agrees_with_std<F: UrcuFlavor>() {
+fn a_set_agrees_with_std<F: Flavor>() {
     for_sequences(|hasher, ops| {
         let set = RcuHashSet::<u64, F, _>::with_hasher(hasher);
         let mut model = HashSet::new();
@@ -158,7 +184,7 @@ fn a_set_agrees_with_std<F: UrcuFlavor>() {
             match op {
                 Op::Get => assert_eq!(set.contains(&key, guard), model.contains(&key)),
                 Op::Update => assert_eq!(set.get(&key, guard), model.get(&key)),
-                Op::Insert | Op::TryInsert | Op::GetOrInsert | Op::Upsert => {
+                Op::Insert | Op::TryInsert | Op::GetOrInsert | Op::Upsert | Op::Compute => {
                     assert_eq!(set.insert(key, guard), model.insert(key));
                 }
                 Op::Remove | Op::RemoveIfEven => {

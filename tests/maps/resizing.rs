@@ -4,22 +4,21 @@ use std::sync::mpsc;
 use std::thread;
 
 use saferecl::collections::{RcuHashMap, RcuHashSet};
-use saferecl::rcu::{RcuDomain, UrcuFlavor};
+use saferecl::rcu::{Flavor, Memb};
 
-use crate::support::{assert_panics, isolated, sandbox};
+use crate::support::{assert_panics, isolated};
 use crate::{Masked, barrier, read_lock};
 
 for_flavors!(
+    all:
     any_capacity_is_honoured_and_kept,
     an_absurd_capacity_panics,
     keeps_up_with_bursts_under_one_guard_and_a_parked_reader,
     a_paused_iterator_survives_shrinking_and_regrowth,
     many_writers_leave_it_large_enough,
-    resizes_where_threads_are_forbidden,
-    resizes_where_starting_a_thread_kills,
 );
 
-fn any_capacity_is_honoured_and_kept<F: UrcuFlavor>() {
+fn any_capacity_is_honoured_and_kept<F: Flavor>() {
     isolated(|| {
         for wanted in [0, 1, 3, 15, 16, 17, 100, 1000, 1024, 1025, 20_000] {
             let set = RcuHashSet::<usize, F>::with_capacity(wanted);
@@ -33,13 +32,13 @@ fn any_capacity_is_honoured_and_kept<F: UrcuFlavor>() {
     });
 }
 
-fn an_absurd_capacity_panics<F: UrcuFlavor>() {
+fn an_absurd_capacity_panics<F: Flavor>() {
     for capacity in [usize::MAX, usize::MAX / 2, usize::MAX / 4] {
         assert_panics("capacity overflow", || RcuHashMap::<u8, u8, F>::with_capacity(capacity));
     }
 }
 
-fn keeps_up_with_bursts_under_one_guard_and_a_parked_reader<F: UrcuFlavor>() {
+fn keeps_up_with_bursts_under_one_guard_and_a_parked_reader<F: Flavor>() {
     isolated(|| {
         let (parked, wait) = mpsc::channel();
         thread::spawn(move || {
@@ -67,12 +66,12 @@ fn keeps_up_with_bursts_under_one_guard_and_a_parked_reader<F: UrcuFlavor>() {
     });
 }
 
-fn a_paused_iterator_survives_shrinking_and_regrowth<F: UrcuFlavor>() {
+fn a_paused_iterator_survives_shrinking_and_regrowth<F: Flavor>() {
     let set = RcuHashSet::<u64, F, _>::with_hasher(Masked(u64::MAX));
     let lasting = |value: &u64| value % 100 == 99;
     (&set).extend(0..4000);
     let guard = read_lock();
-    // One for each of these places, most of which are buckets that the shrink unlinks.
+    // One for each of these places, in a table that the shrink leaves behind.
     let paused = Vec::from_iter((0..4000).step_by(97).map(|taken| {
         let mut rest = set.iter(&guard);
         (rest.by_ref().take(taken).copied().filter(lasting).count(), rest)
@@ -88,7 +87,7 @@ fn a_paused_iterator_survives_shrinking_and_regrowth<F: UrcuFlavor>() {
     assert_eq!(set.iter(&read_lock()).count(), set.len());
 }
 
-fn many_writers_leave_it_large_enough<F: UrcuFlavor>() {
+fn many_writers_leave_it_large_enough<F: Flavor>() {
     let set = RcuHashSet::<usize, F>::new();
     thread::scope(|scope| {
         for writer in 0..12 {
@@ -103,36 +102,81 @@ fn many_writers_leave_it_large_enough<F: UrcuFlavor>() {
     assert!((0..24_000).all(|value| set.contains(&value, &read_lock())));
 }
 
-/// liburcu aborts if a thread is refused with any error but `EAGAIN`, and sandboxes prefer `EPERM`.
-fn resizes_where_threads_are_forbidden<F: UrcuFlavor>() {
-    let sandboxed = |errno| {
-        sandbox::refuse_on_this_thread(&[libc::SYS_clone, libc::SYS_clone3], errno);
-        assert!(thread::Builder::new().spawn(|| ()).is_err());
-        grow_and_shrink::<F>();
-    };
-    isolated(|| {
-        RcuDomain::<F>::global().start_threads().unwrap();
-        for errno in [libc::EPERM, libc::ENOSYS, libc::EAGAIN] {
-            // Not on the thread that exits, where a leak checker must start a task.
-            thread::spawn(move || sandboxed(errno)).join().unwrap();
+#[test]
+fn reserved_room_is_there_at_once_and_kept() {
+    for (len, additional) in [(0, 0), (0, 1), (0, 5000), (10, 0), (10, 7), (3000, 50_000)] {
+        let set = RcuHashSet::<usize>::from_iter(0..len);
+        let set = set.pin();
+        set.reserve(additional);
+        let (capacity, wanted) = (set.capacity(), len + additional);
+        assert!((wanted..=2 * wanted.max(8)).contains(&capacity), "{capacity} for {wanted}");
+        assert!((0..wanted).all(|value| set.insert(value) == (value >= len)));
+        assert_eq!((set.len(), set.capacity()), (wanted, capacity));
+        set.clear();
+        assert_eq!((set.len(), set.capacity()), (0, capacity));
+    }
+}
+
+#[test]
+fn an_absurd_reservation_panics_and_changes_nothing() {
+    let set = RcuHashSet::<u32>::from_iter(0..10);
+    for additional in [usize::MAX, usize::MAX / 2, usize::MAX / 4] {
+        assert_panics("capacity overflow", || set.pin().reserve(additional));
+    }
+    (&set).extend(0..100);
+    assert_eq!((set.len(), set.capacity()), (100, 128));
+}
+
+/// A table of this size takes several writes to resize. An iterator starts after each of those, and is
+/// finished only when the table has changed size many times.
+#[test]
+fn an_iterator_may_start_at_any_step_of_a_resize() {
+    const LASTING: u64 = 300;
+    let set = RcuHashSet::<u64>::from_iter(0..LASTING);
+    let guard = &read_lock();
+    let (mut paused, mut capacity, mut due) = (Vec::new(), set.capacity(), 0);
+    let mut after_a_write = || {
+        if set.capacity() != capacity {
+            (capacity, due) = (set.capacity(), 6);
         }
-    });
+        if due > 0 && capacity >= 4096 {
+            due -= 1;
+            assert_eq!(set.iter(guard).count(), set.len());
+            assert!((0..LASTING).all(|value| set.contains(&value, guard)));
+            let mut rest = set.iter(guard);
+            paused.push((Vec::from_iter(rest.by_ref().take(100 * due)), rest));
+        }
+    };
+    for value in LASTING..5500 {
+        assert!(set.insert(value, guard));
+        after_a_write();
+    }
+    for value in LASTING..5500 {
+        assert!(set.remove(&value, guard));
+        after_a_write();
+    }
+    (&set).extend(LASTING..5500);
+    assert_eq!(paused.len(), 18);
+    for (mut seen, rest) in paused {
+        seen.extend(rest);
+        seen.sort_unstable();
+        assert!(seen.is_sorted_by(|a, b| a < b), "a value came twice");
+        assert!(seen.into_iter().copied().take(LASTING as usize).eq(0..LASTING));
+    }
 }
 
-fn resizes_where_starting_a_thread_kills<F: UrcuFlavor>() {
-    isolated(|| {
-        RcuDomain::<F>::global().start_threads().unwrap();
-        sandbox::kill_on(&[libc::SYS_clone, libc::SYS_clone3]);
-        grow_and_shrink::<F>();
-        // SAFETY: it only ends the process, before a leak checker can start its task.
-        unsafe { libc::_exit(0) }
-    });
-}
-
-/// Through steps that are large enough for liburcu to want threads.
-fn grow_and_shrink<F: UrcuFlavor>() {
-    let set = RcuHashSet::<u32, F>::from_iter(0..10_000);
-    assert_eq!((set.iter(&read_lock()).count(), set.capacity()), (10_000, 16_384));
-    set.clear(&read_lock());
-    assert_eq!(set.capacity(), 256);
+#[test]
+fn a_value_that_is_removed_behind_an_iterator_and_added_ahead_comes_once() {
+    let mut set = RcuHashSet::<u64, Memb, _>::with_hasher(Masked(0));
+    set.extend(0..30);
+    let set = set.pin();
+    let mut seen = Vec::new();
+    for &value in &set {
+        seen.push(value);
+        // The two trade places in their bucket.
+        let other = 29 - value;
+        assert!(set.remove(&value) && set.remove(&other) && set.insert(value) && set.insert(other));
+    }
+    seen.sort_unstable();
+    assert!(!seen.is_empty() && seen.is_sorted_by(|a, b| a < b), "{seen:?}");
 }

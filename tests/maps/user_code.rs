@@ -5,12 +5,13 @@ use std::hash::{Hash, Hasher};
 use std::rc::Rc;
 
 use saferecl::collections::RcuHashMap;
-use saferecl::rcu::UrcuFlavor;
+use saferecl::rcu::Flavor;
 
 use crate::support::{Counted, Drops, assert_panics};
 use crate::{Masked, barrier, read_lock};
 
 for_flavors!(
+    all:
     a_panic_in_hash_or_eq_changes_nothing,
     a_panic_in_a_closure_changes_nothing,
     a_key_that_arrives_during_eq_is_not_added_twice,
@@ -46,7 +47,7 @@ impl PartialEq for Key {
 type Map<F> = RcuHashMap<Key, Counted, F, Masked>;
 
 /// Holds `0..3`, and every key has the same hash.
-fn colliding<F: UrcuFlavor>(drops: &Drops) -> Map<F> {
+fn colliding<F: Flavor>(drops: &Drops) -> Map<F> {
     let mut map = Map::with_hasher(Masked(0));
     map.extend((0..3).map(|key| (Key(key), drops.make(key))));
     map
@@ -54,7 +55,7 @@ fn colliding<F: UrcuFlavor>(drops: &Drops) -> Map<F> {
 
 /// Checks the contents, and that no other value is alive.
 #[track_caller]
-fn assert_holds<F: UrcuFlavor>(map: &Map<F>, drops: &Drops, expected: &[(u64, u64)]) {
+fn assert_holds<F: Flavor>(map: &Map<F>, drops: &Drops, expected: &[(u64, u64)]) {
     let mut entries =
         Vec::from_iter(map.iter(&read_lock()).map(|(key, value)| (key.0, value.get())));
     entries.sort_unstable();
@@ -63,7 +64,7 @@ fn assert_holds<F: UrcuFlavor>(map: &Map<F>, drops: &Drops, expected: &[(u64, u6
     assert_eq!((map.len(), drops.live()), (expected.len(), expected.len()));
 }
 
-fn a_panic_in_hash_or_eq_changes_nothing<F: UrcuFlavor>() {
+fn a_panic_in_hash_or_eq_changes_nothing<F: Flavor>() {
     let drops = Drops::new();
     let map = colliding::<F>(&drops);
     for (hook, key) in [(&IN_HASH, 1), (&IN_EQ, 1), (&IN_EQ, 9)] {
@@ -85,7 +86,7 @@ fn a_panic_in_hash_or_eq_changes_nothing<F: UrcuFlavor>() {
     assert_holds(&map, &drops, &[(0, 0), (1, 1), (2, 2)]);
 }
 
-fn a_panic_in_a_closure_changes_nothing<F: UrcuFlavor>() {
+fn a_panic_in_a_closure_changes_nothing<F: Flavor>() {
     let drops = Drops::new();
     let map = colliding::<F>(&drops);
     assert_panics("closure", || map.update(&Key(1), |_| panic!("closure"), &read_lock()).is_some());
@@ -100,7 +101,7 @@ fn a_panic_in_a_closure_changes_nothing<F: UrcuFlavor>() {
     assert_holds(&map, &drops, &[(0, 0), (1, 1), (2, 2)]);
 }
 
-fn a_key_that_arrives_during_eq_is_not_added_twice<F: UrcuFlavor>() {
+fn a_key_that_arrives_during_eq_is_not_added_twice<F: Flavor>() {
     let drops = Drops::new();
     let map = Rc::new(colliding::<F>(&drops));
     let arrive = |key| {
@@ -124,7 +125,7 @@ fn a_key_that_arrives_during_eq_is_not_added_twice<F: UrcuFlavor>() {
     assert_holds(&map, &drops, &expected);
 }
 
-fn an_entry_that_changes_during_a_closure_is_seen_again<F: UrcuFlavor>() {
+fn an_entry_that_changes_during_a_closure_is_seen_again<F: Flavor>() {
     let drops = Drops::new();
     let map = colliding::<F>(&drops);
     let guard = read_lock();
@@ -154,7 +155,7 @@ fn an_entry_that_changes_during_a_closure_is_seen_again<F: UrcuFlavor>() {
     assert_holds(&map, &drops, &[(0, 10), (1, 22), (2, 12)]);
 }
 
-fn a_closure_may_resize_the_map<F: UrcuFlavor>() {
+fn a_closure_may_resize_the_map<F: Flavor>() {
     let map: RcuHashMap<u64, u64, F> = (0..2000).map(|key| (key, key)).collect();
     let guard = &read_lock();
     let resize = |old: &u64| {

@@ -1,8 +1,6 @@
 //! Correct uses of the collections, which ThreadSanitizer must pass.
 
-#[cfg(urcu)]
-use saferecl::collections::RcuHashMap;
-use saferecl::collections::{Queue, RcuList, Stack};
+use saferecl::collections::{Queue, RcuHashMap, RcuList, Stack};
 #[cfg(urcu)]
 use saferecl::rcu::UrcuFlavor;
 use saferecl::rcu::{Flavor, RcuDomain};
@@ -34,9 +32,9 @@ fn list<F: Flavor>() {
     });
 }
 
-#[cfg(urcu)]
-fn map_that_grows_and_shrinks<F: UrcuFlavor>() {
-    const KEYS: u64 = 400;
+fn map_that_grows_and_shrinks<F: Flavor>() {
+    // Enough for a table that takes several steps to resize.
+    const KEYS: u64 = 1500;
     assert_clean(|| {
         let map = leak(RcuHashMap::<u64, Value, F>::new());
         crowd(3 * KEYS, move |thread, round| {
@@ -44,7 +42,7 @@ fn map_that_grows_and_shrinks<F: UrcuFlavor>() {
             let found = match (thread, round / KEYS) {
                 (0 | 1, 0 | 1) => map.insert(key, Value::new(key), &guard),
                 (0 | 1, _) => map.remove(&key, &guard),
-                (2, _) if round % 100 == 0 => {
+                (2, _) if round % 300 == 0 => {
                     return assert!(map.iter(&guard).all(|(&key, value)| value.get() == key));
                 }
                 _ => map.get(&key, &guard),
@@ -56,8 +54,37 @@ fn map_that_grows_and_shrinks<F: UrcuFlavor>() {
     });
 }
 
-#[cfg(urcu)]
-fn a_missing_key_follows_its_removal<F: UrcuFlavor>() {
+/// The keys share one bucket, whose lines are linked and unlinked under the readers.
+fn map_whose_keys_collide<F: Flavor>() {
+    #[derive(Default)]
+    struct Constant;
+    impl std::hash::Hasher for Constant {
+        fn write(&mut self, _: &[u8]) {}
+
+        fn finish(&self) -> u64 {
+            0
+        }
+    }
+
+    assert_clean(|| {
+        let hasher = std::hash::BuildHasherDefault::<Constant>::default();
+        let map = leak(RcuHashMap::<u64, Value, F, _>::with_hasher(hasher));
+        crowd(1200, move |thread, round| {
+            let (map, key) = (map.pin(), round % 15 * 2 + thread % 2);
+            let found = match (thread, round / 15 % 2) {
+                (0 | 1, 0) => map.insert(key, Value::new(key)),
+                (0 | 1, _) => map.remove(&key),
+                (2, _) => return assert!(map.iter().all(|(&key, value)| value.get() == key)),
+                _ => map.get_many([&key])[0],
+            };
+            assert!(found.is_none_or(|value| value.get() == key));
+        });
+        map.domain().barrier();
+        assert!(map.is_empty());
+    });
+}
+
+fn a_missing_key_follows_its_removal<F: Flavor>() {
     use crate::threads::{Plain, duet};
 
     assert_clean(|| {

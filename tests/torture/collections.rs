@@ -88,16 +88,15 @@ pub fn list<F: Flavor>(run: &Run, domain: &RcuDomain<F>) {
     run.ledger.expect(list.len() == counted, "a list's length is wrong");
 }
 
-#[cfg(urcu)]
 pub mod map {
     use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-    use saferecl::collections::RcuHashMap;
-    use saferecl::rcu::UrcuFlavor;
+    use saferecl::collections::{Change, Computed, RcuHashMap};
 
     use super::*;
 
-    const KEYS: u64 = 2048;
+    /// Enough for a table that takes several steps to resize.
+    const KEYS: u64 = 4096;
     /// Most operations fall below this key, so that they collide. Only here are there anchors.
     const HOT: u64 = 32;
     /// The value of this key counts. Every other value equals its key.
@@ -112,7 +111,7 @@ pub mod map {
         (0..HOT).step_by(ANCHOR as usize).any(|anchor| anchor == key)
     }
 
-    impl<F: UrcuFlavor> Readable<F> for RcuHashMap<u64, Object, F> {
+    impl<F: Flavor> Readable<F> for RcuHashMap<u64, Object, F> {
         fn look<'a>(
             &'a self,
             guard: &'a ReadGuard<'_, F>,
@@ -124,22 +123,34 @@ pub mod map {
                 Some(object) => ledger.expect(watch.see(object) == key, "a map mixed up keys"),
                 None => ledger.expect(!lasts(key), "a lookup missed a lasting key"),
             }
+            if worker.one_in(16) {
+                let keys = [pick(worker), ANCHOR, pick(worker)];
+                for (key, found) in keys.into_iter().zip(self.get_many(keys.each_ref(), guard)) {
+                    let right = found.map_or(!lasts(key), |object| watch.see(object) == key);
+                    ledger.expect(right, "a batch of lookups missed or mixed up keys");
+                }
+            }
             if worker.one_in(256) {
-                let mut lasting = Vec::new();
+                let (mut keys, pause_at) = (Vec::new(), pick(worker));
                 for (&key, object) in self.iter(guard) {
                     ledger
                         .expect(watch.see(object) == key || key == COUNTER, "a map mixed up keys");
-                    lasting.extend(lasts(key).then_some(key));
+                    keys.push(key);
+                    if key == pause_at {
+                        worker.linger();
+                    }
                 }
-                lasting.sort_unstable();
-                let each_once = lasting.into_iter().eq((0..HOT).filter(|&key| lasts(key)));
+                keys.sort_unstable();
+                ledger.expect(keys.is_sorted_by(|a, b| a < b), "a key was seen twice");
+                keys.retain(|&key| lasts(key));
+                let each_once = keys.into_iter().eq((0..HOT).filter(|&key| lasts(key)));
                 ledger.expect(each_once, "a lasting key was missed or seen twice");
             }
         }
     }
 
     /// The map fills and is swept, so that its table changes size under the readers.
-    pub fn run<F: UrcuFlavor>(run: &Run) {
+    pub fn run<F: Flavor>(run: &Run) {
         let (ledger, domain) = (run.ledger, RcuDomain::<F>::global());
         let (map, increments) = (RcuHashMap::<u64, Object, F>::new(), AtomicU64::new(0));
         for key in 0..HOT {
@@ -147,10 +158,10 @@ pub mod map {
         }
         edit_under_readers(run, domain, &map, |map, worker| {
             let (key, guard) = (pick(worker), &domain.read_lock());
-            if worker.one_in(4096) {
+            if worker.one_in(16_384) {
                 map.retain(|&key, _| lasts(key) || key == COUNTER, guard);
             }
-            let object = match worker.rng.u8(..6) {
+            let object = match worker.rng.u8(..7) {
                 0 if !lasts(key) => map.remove(&key, guard),
                 1 => map.update(&key, |old| ledger.make(old.value), guard),
                 2 => map.try_insert(key, ledger.make(key), guard).ok(),
@@ -159,6 +170,16 @@ pub mod map {
                     increments.fetch_add(1, Relaxed);
                     let next = |old: Option<&Object>| ledger.make(old.map_or(0, |o| o.value) + 1);
                     Some(map.upsert(COUNTER, next, guard))
+                }
+                5 => {
+                    let toggle = |old: Option<&Object>| match old {
+                        Some(_) if !lasts(key) => Change::Remove,
+                        _ => Change::Set(ledger.make(key)),
+                    };
+                    match map.compute(key, toggle, guard) {
+                        Computed::Removed(old) | Computed::Updated { old, .. } => Some(old),
+                        Computed::Inserted(_) | Computed::Unchanged(_) => None,
+                    }
                 }
                 _ => map.insert(key, ledger.make(key), guard),
             };

@@ -138,3 +138,96 @@ const _: () = {
         }
     }
 };
+
+/// A reference does not outlive its pin.
+const _: () = {
+    #[cfg(E0716)]
+    fn misuse() {
+        use saferecl::collections::*;
+        let map = RcuHashMap::<u8, u8>::new();
+        let value = map.pin().get(&1);
+        assert!(value.is_none());
+    }
+    fn twin() {
+        use saferecl::collections::*;
+        let map = RcuHashMap::<u8, u8>::new();
+        let value = map.pin().get(&1).copied();
+        assert!(value.is_none());
+    }
+};
+
+/// A value is not changed in place while a reader may hold it.
+const _: () = {
+    #[cfg(E0502)]
+    fn misuse() {
+        use saferecl::collections::*;
+        let mut map = RcuHashMap::<u8, u8>::new();
+        let guard = saferecl::rcu::read_lock();
+        let value = map.get(&1, &guard);
+        map.get_mut(&1);
+        assert!(value.is_none());
+    }
+    fn twin() {
+        use saferecl::collections::*;
+        let mut map = RcuHashMap::<u8, u8>::new();
+        let guard = saferecl::rcu::read_lock();
+        let value = map.get(&1, &guard);
+        assert!(value.is_none());
+        map.get_mut(&1);
+    }
+};
+
+/// Nor is it taken out.
+const _: () = {
+    #[cfg(E0502)]
+    fn misuse() {
+        use saferecl::collections::*;
+        let mut map = RcuHashMap::<u8, u8>::new();
+        let pin = map.pin();
+        map.drain();
+        drop(pin);
+    }
+    fn twin() {
+        use saferecl::collections::*;
+        let mut map = RcuHashMap::<u8, u8>::new();
+        let pin = map.pin();
+        drop(pin);
+        map.drain();
+    }
+};
+
+/// A pin stays on the thread whose section it holds.
+const _: () = {
+    #[cfg(E0277)]
+    fn misuse() {
+        use saferecl::collections::*;
+        let map = RcuHashMap::<u8, u8, saferecl::rcu::Memb>::new();
+        let pin = map.pin();
+        std::thread::scope(|scope| _ = scope.spawn(move || pin.len()));
+    }
+    fn twin() {
+        use saferecl::collections::*;
+        let map = RcuHashMap::<u8, u8, saferecl::rcu::Srcu>::new();
+        let pin = map.pin();
+        std::thread::scope(|scope| _ = scope.spawn(move || pin.len()));
+    }
+};
+
+/// A mutable iterator does not give values of a supertype, which could then be written.
+const _: () = {
+    #[cfg(E0308)]
+    fn misuse() {
+        use saferecl::collections::*;
+        type Values<'a, V> = RcuHashMapIterMut<'a, u8, V>;
+        fn widen(values: Values<'_, fn(&u8)>) -> Values<'_, fn(&'static u8)> {
+            values
+        }
+    }
+    fn twin() {
+        use saferecl::collections::*;
+        type Values<'a, V> = RcuHashMapIterMut<'a, u8, V>;
+        fn widen(values: Values<'_, fn(&u8)>) -> Values<'_, fn(&u8)> {
+            values
+        }
+    }
+};
