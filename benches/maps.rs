@@ -1,301 +1,169 @@
-//! Hash maps of `u64` to `u64`, all with one hasher. Every operation takes its own guard or lock.
+//! Hash maps beside their peers, all with foldhash. Every operation takes its own guard or lock.
 //!
-//! - `lookup/`: random keys, all present.
-//! - `90-10/`, `50-50/`: that share of lookups and writes. Keys come from a range twice the map's
-//!   size, and half of the writes insert if absent while half remove, so the size stays put.
-//! - `grow/`: fills a new map. The time is for the whole map, and leaves out its drop.
+//! A row is `work/keys/threads`. The arguments select the rows that contain one of them:
+//! `cargo bench -p saferecl-compare --bench maps -- lookup/1k grow`. Keys and values are `u64`, but
+//! for the `String` keys of `100k-strings`.
 //!
-//! A row is `workload/keys/threads/map`. With two threads, the time is what an operation takes on
-//! each. `c` is maps.c, which doubles its table as it fills.
+//! | work | what | unit |
+//! |---|---|---|
+//! | `lookup` | random keys, all present | ns for an operation on each thread |
+//! | `many` | the same, 32 at a time: `get_many`, or a loop where there is none | ns for a key |
+//! | `90-10`, `50-50` | that share of lookups and writes | ns for an operation on each thread |
+//! | `grow` | fills a new map, whose drop is not timed | ns for a key |
+//! | `evict` | removes the first key of an iteration, and inserts a new one | ns for a step |
+//! | `pause` | the longest call while the map fills, and then while it empties | µs of CPU |
+//! | `memory` | what a filled map asks of the allocator, and what that sets aside | bytes for a key |
 //!
-//! On a noisy machine, `INTERLEAVE=lookup/1k,grow` runs the rows that contain one of those strings
-//! in turns, without criterion.
+//! With writes, keys come from a range twice the map's size, and half of the writes insert if absent
+//! while half remove, so the size stays put. The maps of a row take short turns, so that a busy spell
+//! of the machine slows all alike, and a figure is the median turn. Each row has a process of its own,
+//! so that none inherits another's heap.
 
-use std::cell::LazyCell;
-use std::ffi::c_void;
-use std::hash::{BuildHasherDefault, Hasher};
-use std::hint::black_box;
-use std::sync::Barrier;
+mod maps {
+    pub mod heap;
+    pub mod subjects;
+    pub mod work;
+}
+
+use std::env;
+use std::process::Command;
 use std::time::{Duration, Instant};
-use std::{env, thread};
 
-use criterion::Criterion;
-use saferecl::collections::RcuHashMap;
-use saferecl::rcu::{self, Memb};
-use saferecl_compare::system::start_on_cpu;
+use self::maps::subjects::{Dashmap, Key, Map, Ours, Papaya, SccIndex, SccMap};
+use self::maps::work::{self, Timer, Work};
 
-/// Two folded multiplications: quick, and random enough that consecutive keys collide as any would.
-#[derive(Default)]
-struct Mix(u64);
+const ROW: &str = "SAFERECL_BENCH_ROW";
 
-impl Hasher for Mix {
-    fn write(&mut self, _: &[u8]) {
-        unreachable!("the keys are `u64`");
-    }
-
-    #[inline]
-    fn write_u64(&mut self, key: u64) {
-        let fold = |x: u64| x ^ (x >> 32);
-        let once = fold(key).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        self.0 = fold(fold(once).wrapping_mul(0xd6e8_feb8_6659_fd93));
-    }
-
-    #[inline]
-    fn finish(&self) -> u64 {
-        self.0
-    }
-}
-
-type Hashing = BuildHasherDefault<Mix>;
-
-#[derive(Clone, Copy)]
-struct Workload {
-    /// Keys are drawn from `0..keys`.
-    keys: u64,
-    /// Of 1,024 operations.
-    writes: u64,
-}
-
-/// What is timed.
-trait Subject: Sync {
-    /// A map that grew from empty to hold `0..keys`, each with the value 1.
-    fn filled(keys: u64) -> Self;
-
-    /// Returns how many lookups found their key.
-    fn run(&self, seed: u64, workload: Workload, operations: u64) -> u64;
-}
-
-trait Map: Default + Sync {
-    /// Zero if it is absent.
-    fn value(&self, key: u64) -> u64;
-    fn add(&self, key: u64);
-    fn delete(&self, key: u64);
-}
-
-impl<M: Map> Subject for M {
-    fn filled(keys: u64) -> Self {
-        let map = Self::default();
-        (0..keys).for_each(|key| map.add(key));
-        map
-    }
-
-    #[inline(never)]
-    fn run(&self, mut random: u64, workload: Workload, operations: u64) -> u64 {
-        let mut hits = 0;
-        for _ in 0..operations {
-            random = random.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
-            let (key, kind) = (((random >> 32) * workload.keys) >> 32, (random >> 22) & 1023);
-            if kind >= workload.writes {
-                hits += self.value(key);
-            } else if kind & 1 == 1 {
-                self.add(key);
-            } else {
-                self.delete(key);
-            }
-        }
-        hits
-    }
-}
-
-macro_rules! map {
-    ($name:ident = $type:ty, |$map:ident, $key:ident| $value:expr, $add:expr, $delete:expr) => {
-        type $name = $type;
-
-        impl Map for $name {
-            #[inline]
-            fn value(&self, $key: u64) -> u64 {
-                let $map = self;
-                $value.unwrap_or(0)
-            }
-
-            #[inline]
-            fn add(&self, $key: u64) {
-                let $map = self;
-                _ = $add;
-            }
-
-            #[inline]
-            fn delete(&self, $key: u64) {
-                let $map = self;
-                _ = $delete;
-            }
-        }
+/// The maps' names, each with the result of a function that is generic over the map.
+macro_rules! for_maps {
+    ([$($map:ident),*], $key:ty, work::$function:ident $arguments:tt) => {
+        vec![$((<$map<$key> as Map<$key>>::NAME, work::$function::<$key, $map<$key>> $arguments)),*]
+    };
+    ($key:ty, work::$function:ident $arguments:tt) => {
+        for_maps!([Ours, Dashmap, SccMap, SccIndex, Papaya], $key, work::$function $arguments)
     };
 }
 
-map! {
-    Ours = RcuHashMap<u64, u64, Memb, Hashing>,
-    |map, key| map.get(&key, &rcu::read_lock()).copied(),
-    map.try_insert(key, 1, &rcu::read_lock()),
-    map.remove(&key, &rcu::read_lock())
-}
-
-map! {
-    Papaya = papaya::HashMap<u64, u64, Hashing>,
-    |map, key| map.pin().get(&key).copied(),
-    map.pin().try_insert(key, 1),
-    map.pin().remove(&key)
-}
-
-map! {
-    Scc = scc::HashIndex<u64, u64, Hashing>,
-    |map, key| map.peek_with(&key, |_, value| *value),
-    map.insert_sync(key, 1),
-    map.remove_sync(&key)
-}
-
-map! {
-    Dashmap = dashmap::DashMap<u64, u64, Hashing>,
-    |map, key| map.get(&key).map(|value| *value),
-    map.entry(key).or_insert(1),
-    map.remove(&key)
-}
-
-unsafe extern "C" {
-    fn maps_filled(keys: u64) -> *mut c_void;
-    fn maps_run(table: *mut c_void, seed: u64, keys: u64, writes: u64, operations: u64) -> u64;
-    fn maps_free(table: *mut c_void);
-}
-
-/// Invariant: owns a table from `maps_filled`.
-struct C(*mut c_void);
-
-// SAFETY: liburcu's table is made for sharing.
-unsafe impl Sync for C {}
-
-/// Registers this thread with liburcu until it exits.
-fn register() {
-    drop(rcu::read_lock());
-}
-
-impl Subject for C {
-    fn filled(keys: u64) -> Self {
-        register();
-        // SAFETY: the thread is registered and outside sections.
-        Self(unsafe { maps_filled(keys) })
-    }
-
-    fn run(&self, seed: u64, workload: Workload, operations: u64) -> u64 {
-        register();
-        // SAFETY: the thread is registered, and the table is alive.
-        unsafe { maps_run(self.0, seed, workload.keys, workload.writes, operations) }
-    }
-}
-
-impl Drop for C {
-    fn drop(&mut self) {
-        register();
-        // SAFETY: the thread is registered and outside sections, and owns the table.
-        unsafe { maps_free(self.0) }
-    }
-}
-
-/// The mean time that each of `threads` takes for `operations`.
-fn sample(map: &impl Subject, workload: Workload, threads: u32, operations: u64) -> Duration {
-    let ready = Barrier::new(threads as usize);
-    let work = |thread: u32| {
-        start_on_cpu(thread as usize);
-        let seed = fastrand::u64(..);
-        ready.wait();
-        let start = Instant::now();
-        let hits = black_box(map).run(seed, black_box(workload), operations);
-        let elapsed = start.elapsed();
-        assert!(black_box(hits) == operations || workload.writes > 0, "a lookup missed");
-        elapsed
-    };
-    thread::scope(|scope| {
-        let others: Vec<_> = (1..threads).map(|thread| scope.spawn(move || work(thread))).collect();
-        let own = work(0);
-        (own + others.into_iter().map(|other| other.join().unwrap()).sum()) / threads
-    })
-}
-
-/// A name, and what times a number of operations.
-type Row = (String, Box<dyn Fn(u64) -> Duration>);
-
-fn steady<S: Subject + 'static>(name: String, keys: u64, writes: u64, threads: u32) -> Row {
-    let workload = Workload { keys: if writes == 0 { keys } else { 2 * keys }, writes };
-    // Lazy, so that a row which is filtered out costs nothing.
-    let map = LazyCell::new(move || {
-        let map = S::filled(keys);
-        if writes > 0 {
-            // Spreads the entries over the range, as a long run would.
-            map.run(1, Workload { writes: 1024, ..workload }, 4 * keys);
-        }
-        map
-    });
-    (name, Box::new(move |operations| sample(&*map, workload, threads, operations)))
-}
-
-fn grow<S: Subject>(name: String, keys: u64) -> Row {
-    let fill = move |_| {
-        let start = Instant::now();
-        let _map = black_box(S::filled(black_box(keys)));
-        start.elapsed()
-    };
-    (name, Box::new(move |maps| (0..maps).map(fill).sum()))
-}
-
-/// Each group has a row for each map.
-fn groups() -> Vec<Vec<Row>> {
-    let mut groups = Vec::new();
-    for (size, keys) in [("1k", 1000), ("1m", 1_000_000)] {
-        for (workload, writes) in [("lookup", 0), ("90-10", 102), ("50-50", 512)] {
-            for threads in [1, 2] {
-                let name = |map| format!("{workload}/{size}/{threads}/{map}");
-                groups.push(vec![
-                    steady::<Ours>(name("saferecl"), keys, writes, threads),
-                    steady::<C>(name("c"), keys, writes, threads),
-                    steady::<Papaya>(name("papaya"), keys, writes, threads),
-                    steady::<Scc>(name("scc"), keys, writes, threads),
-                    steady::<Dashmap>(name("dashmap"), keys, writes, threads),
-                ]);
-            }
-        }
-        let name = |map| format!("grow/{size}/1/{map}");
-        groups.push(vec![
-            grow::<Ours>(name("saferecl"), keys),
-            grow::<C>(name("c"), keys),
-            grow::<Papaya>(name("papaya"), keys),
-            grow::<Scc>(name("scc"), keys),
-            grow::<Dashmap>(name("dashmap"), keys),
-        ]);
-    }
-    groups
-}
-
-/// Gives the rows short turns, so that a busy spell of the machine slows all alike.
-fn interleave(rows: &[Row]) {
-    const TURN: Duration = Duration::from_millis(15);
+/// The median time of each timer, in nanoseconds for one unit of its work.
+fn take_turns(timers: Vec<(&'static str, Timer)>) -> Vec<(&'static str, f64)> {
+    const TURN: Duration = Duration::from_millis(20);
     const BUDGET: Duration = Duration::from_secs(2);
-    let for_a_turn = |(_, time): &Row| {
-        (0..).map(|power| 1 << power).find(|&count| time(count) >= TURN).expect("time passes")
+    const FEWEST_TURNS: usize = 5;
+    let for_a_turn = |(_, time): &(_, Timer)| {
+        (0..).map(|power| 1 << power).find(|&count| time(count).0 >= TURN).expect("time passes")
     };
-    let counts: Vec<u64> = rows.iter().map(for_a_turn).collect();
-    let mut times = vec![Vec::new(); rows.len()];
+    let counts: Vec<u64> = timers.iter().map(for_a_turn).collect();
+    let mut times = vec![Vec::new(); timers.len()];
     let start = Instant::now();
-    while times.first().is_some_and(|turns| turns.len() < 5 || start.elapsed() < BUDGET) {
-        for (((_, time), &count), times) in rows.iter().zip(&counts).zip(&mut times) {
-            times.push(time(count).as_nanos() as f64 / count as f64);
+    while times[0].len() < FEWEST_TURNS || start.elapsed() < BUDGET {
+        for (((_, time), &count), times) in timers.iter().zip(&counts).zip(&mut times) {
+            let (elapsed, units) = time(count);
+            times.push(elapsed.as_nanos() as f64 / units as f64);
         }
     }
-    for ((name, _), times) in rows.iter().zip(&mut times) {
+    let median = |mut times: Vec<f64>| {
         times.sort_by(f64::total_cmp);
-        println!("{name:24} best {:12.1} ns, median {:12.1} ns", times[0], times[times.len() / 2]);
+        times[times.len() / 2]
+    };
+    timers.iter().map(|(name, _)| *name).zip(times.into_iter().map(median)).collect()
+}
+
+/// Prints the figures, and the first one's ratio to the best of the others and to papaya's.
+fn report(row: &str, figures: &[(&str, f64)]) {
+    print!("{row:28}");
+    figures.iter().for_each(|(name, figure)| print!(" {name} {figure:<7.1}"));
+    let (ours, peers) = (figures[0].1, &figures[1..]);
+    if let Some(best) = peers.iter().map(|&(_, figure)| figure).reduce(f64::min) {
+        print!(" | {:.2}x the best", ours / best);
     }
+    if let Some((name, papaya)) = peers.iter().find(|(name, _)| *name == Papaya::<u64>::NAME) {
+        print!(", {:.2}x {name}", ours / papaya);
+    }
+    println!();
+}
+
+/// For work with two figures.
+fn report_both(row: &str, parts: [&str; 2], figures: &[(&str, [f64; 2])]) {
+    for (nth, part) in parts.into_iter().enumerate() {
+        let figures = Vec::from_iter(figures.iter().map(|&(name, both)| (name, both[nth])));
+        report(&format!("{row} {part}"), &figures);
+    }
+}
+
+type Row = (String, Box<dyn Fn(&str)>);
+
+fn rows() -> Vec<Row> {
+    let mut rows: Vec<Row> = Vec::new();
+    let mut add = |name: String, run: Box<dyn Fn(&str)>| rows.push((name, run));
+    fn timed<K: Key>(work: Work, keys: u64, threads: u64) -> Box<dyn Fn(&str)> {
+        Box::new(move |row| {
+            report(row, &take_turns(for_maps!(K, work::timer(work, keys, threads))))
+        })
+    }
+    let works = [
+        ("lookup", Work::Lookup),
+        ("90-10", Work::Mixed { writes: 102 }),
+        ("50-50", Work::Mixed { writes: 512 }),
+        ("grow", Work::Grow),
+    ];
+    for (size, keys) in [("1k", 1000), ("1m", 1_000_000)] {
+        for (name, work) in works {
+            for threads in [1, 2] {
+                add(format!("{name}/{size}/{threads}"), timed::<u64>(work, keys, threads));
+            }
+        }
+    }
+    for threads in [1, 2] {
+        add(format!("many/1m/{threads}"), timed::<u64>(Work::Many, 1_000_000, threads));
+    }
+    for (name, work) in works {
+        for threads in [1, 2] {
+            add(format!("{name}/100k-strings/{threads}"), timed::<String>(work, 100_000, threads));
+        }
+    }
+    for (name, work) in [works[0], works[2], works[3]] {
+        let timers = move || for_maps!([Ours, Dashmap], u64, work::timer(work, 10_000_000, 1));
+        add(format!("{name}/10m/1"), Box::new(move |row| report(row, &take_turns(timers()))));
+    }
+    add(
+        "evict/20k/1".into(),
+        Box::new(|row| report_both(row, ["first", "last"], &[("saferecl", work::evict(20_000))])),
+    );
+    // One map to a process, since the allocator charges one call for what earlier ones have freed.
+    macro_rules! pause {
+        ($($map:ident),*) => {$(
+            add(
+                format!("pause/2.2m/{}", $map::<u64>::NAME),
+                Box::new(|row| {
+                    let [filling, emptying] = work::pause::<$map<u64>>(2_200_000);
+                    println!("{row:28} filling {filling:.0}, emptying {emptying:.0}");
+                }),
+            );
+        )*};
+    }
+    pause!(Ours, Dashmap, Papaya);
+    for (size, keys) in [("1k", 1000), ("100k", 100_000), ("1m", 1_000_000), ("10m", 10_000_000)] {
+        let sizes = move || for_maps!([Ours, Papaya], u64, work::memory(keys));
+        let run = move |row: &str| report_both(row, ["asked", "held"], &sizes());
+        add(format!("memory/{size}"), Box::new(run));
+    }
+    rows
 }
 
 fn main() {
-    if let Ok(parts) = env::var("INTERLEAVE") {
-        for mut rows in groups() {
-            rows.retain(|(name, _)| parts.split(',').any(|part| name.contains(part)));
-            interleave(&rows);
+    if let Ok(wanted) = env::var(ROW) {
+        let (name, run) = rows().into_iter().find(|(name, _)| *name == wanted).expect("a row");
+        return run(&name);
+    }
+    // `cargo test --benches` passes no `--bench`, and is not to wait for minutes.
+    if !env::args().any(|argument| argument == "--bench") {
+        return println!("pass --bench to measure");
+    }
+    let filters = Vec::from_iter(env::args().skip(1).filter(|filter| !filter.starts_with('-')));
+    for (name, _) in rows() {
+        if filters.is_empty() || filters.iter().any(|filter| name.contains(filter)) {
+            let child = Command::new(env::current_exe().unwrap()).env(ROW, &name).status();
+            assert!(child.unwrap().success(), "{name} failed");
         }
-        return;
     }
-    let mut criterion = Criterion::default().sample_size(10).configure_from_args();
-    for (name, time) in groups().into_iter().flatten() {
-        criterion.bench_function(&name, |bencher| bencher.iter_custom(&time));
-    }
-    criterion.final_summary();
 }
