@@ -6,6 +6,7 @@
 #[cfg(urcu_memb)]
 use std::hash::RandomState;
 
+use crate::collections::{RcuBTreeMap, RcuBTreeSet};
 #[cfg(urcu_memb)]
 use crate::collections::{RcuHashMap, RcuHashSet};
 use crate::rcu::{Memb, RcuCell, RcuOptionCell};
@@ -66,3 +67,31 @@ pub type HashMap<K, V, S = RandomState> = RcuHashMap<K, V, Memb, S>;
 #[doc(alias = "DashSet")]
 #[cfg(urcu_memb)]
 pub type HashSet<T, S = RandomState> = RcuHashSet<T, Memb, S>;
+
+/// A concurrent ordered map, with snapshots and transactions, whose readers never wait.
+///
+/// This is [`RcuBTreeMap`] on the default flavor, and has its methods.
+///
+/// ```
+/// let ports = saferecl::BTreeMap::from([(80, "http"), (443, "https")]);
+/// let before = ports.snapshot();
+/// ports.pin().insert(22, "ssh");
+/// assert_eq!(ports.pin().range(..100).count(), 2);
+/// assert_eq!(before.range(..100).count(), 1);
+/// ```
+#[doc(alias = "SkipMap")]
+pub type BTreeMap<K, V> = RcuBTreeMap<K, V, Memb>;
+
+/// A concurrent ordered set, with snapshots and transactions, whose readers never wait.
+///
+/// This is [`RcuBTreeSet`] on the default flavor, and has its methods.
+///
+/// ```
+/// let open = saferecl::BTreeSet::new();
+/// let open = open.pin();
+/// open.insert(443);
+/// open.insert(80);
+/// assert!(open.iter().eq(&[80, 443]));
+/// ```
+#[doc(alias = "SkipSet")]
+pub type BTreeSet<T> = RcuBTreeSet<T, Memb>;

@@ -2,15 +2,17 @@
 
 use std::hash::{BuildHasherDefault, DefaultHasher};
 
-use saferecl::collections::{RcuHashMap, RcuHashSet};
+use saferecl::collections::{RcuBTreeMap, RcuBTreeSet, RcuHashMap, RcuHashSet};
 use saferecl::rcu::{self, RcuCell, RcuOptionCell};
-use saferecl::{HashMap, HashSet, Rcu, RcuOption};
+use saferecl::{BTreeMap, BTreeSet, HashMap, HashSet, Rcu, RcuOption};
 use static_assertions::assert_type_eq_all;
 
 assert_type_eq_all!(Rcu<u8>, RcuCell<u8>);
 assert_type_eq_all!(RcuOption<u8>, RcuOptionCell<u8>);
 assert_type_eq_all!(HashMap<u8, u16>, RcuHashMap<u8, u16>);
 assert_type_eq_all!(HashSet<u8>, RcuHashSet<u8>);
+assert_type_eq_all!(BTreeMap<u8, u16>, RcuBTreeMap<u8, u16>);
+assert_type_eq_all!(BTreeSet<u8>, RcuBTreeSet<u8>);
 
 #[test]
 fn a_cell_needs_no_annotation() {
@@ -30,6 +32,14 @@ fn a_map_and_a_set_need_no_annotation() {
     assert!(map.is_empty() && set.is_empty());
     map.insert(1, "one", &map.domain().read_lock());
     set.insert(1, &set.domain().read_lock());
+    assert_eq!((map.len(), set.len()), (1, 1));
+}
+
+#[test]
+fn an_ordered_map_and_set_need_no_annotation() {
+    let (map, set) = (BTreeMap::new(), BTreeSet::new());
+    map.pin().insert(1, "one");
+    set.pin().insert(1);
     assert_eq!((map.len(), set.len()), (1, 1));
 }
 
