@@ -1,10 +1,13 @@
-//! Keeping a shared library that contains this crate loaded.
+//! Living in a shared library: staying loaded, and keeping clear of the loader's lock.
 //!
 //! Thread-exit hooks, background threads and liburcu's own hooks all run code of that library long
-//! after the call that set them up, so unloading it would crash the process.
+//! after the call that set them up, so unloading it would crash the process. And the loader holds
+//! its lock while constructors run, one of which may be waiting for a thread that uses this crate.
 
-/// Call it before leaving code to run later. It never waits for the dynamic loader's lock, whose
-/// holder may be waiting for this thread.
+use std::io;
+use std::thread::Builder;
+
+/// Call it before leaving code to run later. It never waits for the loader's lock.
 ///
 /// Apple's loader never unloads a library that has thread-locals, so there it has nothing to do.
 #[inline]
@@ -76,4 +79,54 @@ pub(crate) fn stay_loaded() {
             PINNED.store(true, Relaxed);
         }
     }
+}
+
+/// Starts a thread that nothing joins, without waiting for the dynamic loader's lock.
+///
+/// `std` registers a thread-local destructor on whichever thread spawns, and glibc takes that lock
+/// to do so. So a bare thread does the spawning, or the work itself if it cannot.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+pub(crate) fn spawn_detached<F>(builder: Builder, body: F) -> io::Result<()>
+where
+    F: FnOnce() + Send + 'static,
+{
+    use std::ffi::c_void;
+    use std::panic::{self, AssertUnwindSafe};
+    use std::ptr;
+    use std::sync::atomic::AtomicPtr;
+
+    extern "C" fn start<F: FnOnce() + Send + 'static>(job: *mut c_void) -> *mut c_void {
+        // SAFETY: this is the box below.
+        let (builder, body) = *unsafe { Box::from_raw(job.cast::<(Builder, F)>()) };
+        let body = Box::into_raw(Box::new(body));
+        // SAFETY: one thread calls this, since a spawn that fails does not run its closure.
+        let run = |body: AtomicPtr<F>| unsafe { Box::from_raw(body.into_inner())() };
+        let sent = AtomicPtr::new(body);
+        if builder.spawn(move || run(sent)).is_err() {
+            // As on any thread, the panic has been reported.
+            let _ = panic::catch_unwind(AssertUnwindSafe(|| run(body.into())));
+        }
+        ptr::null_mut()
+    }
+
+    let (job, mut thread) = (Box::into_raw(Box::new((builder, body))), 0);
+    // SAFETY: the thread expects this box, and gets it only if it starts.
+    unsafe {
+        let error = libc::pthread_create(&mut thread, ptr::null(), start::<F>, job.cast());
+        if error != 0 {
+            drop(Box::from_raw(job));
+            return Err(io::Error::from_raw_os_error(error));
+        }
+        libc::pthread_detach(thread);
+    }
+    Ok(())
+}
+
+/// Starts a thread that nothing joins.
+#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
+pub(crate) fn spawn_detached<F>(builder: Builder, body: F) -> io::Result<()>
+where
+    F: FnOnce() + Send + 'static,
+{
+    builder.spawn(body).map(drop)
 }
