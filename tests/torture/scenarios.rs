@@ -17,16 +17,18 @@ fn scenario(domain: &str, what: &str, body: impl Fn(&Run) + 'static) -> Scenario
     (format!("{domain}/{what}"), Box::new(body))
 }
 
-#[cfg(urcu)]
-fn liburcu<F: saferecl::rcu::UrcuFlavor>() -> [Scenario; 3] {
-    let domain = RcuDomain::<F>::global;
-    [
-        scenario(F::NAME, "pointers", move |run| {
-            rcu::pointers(run, domain(), GracePeriods::<F>::liburcu());
-        }),
-        scenario(F::NAME, "list", move |run| collections::list(run, domain())),
+/// The scenarios of a flavor's global domain.
+fn flavor<F: Flavor>(pointers: fn(&Run)) -> Vec<Scenario> {
+    vec![
+        scenario(F::NAME, "pointers", pointers),
+        scenario(F::NAME, "list", |run| collections::list(run, RcuDomain::<F>::global())),
         scenario(F::NAME, "map", collections::map::run::<F>),
     ]
+}
+
+#[cfg(urcu)]
+fn liburcu<F: saferecl::rcu::UrcuFlavor>() -> Vec<Scenario> {
+    flavor::<F>(|run| rcu::pointers(run, RcuDomain::global(), GracePeriods::<F>::liburcu()))
 }
 
 fn pointers<F: Flavor>(run: &Run, domain: &RcuDomain<F>) {
@@ -38,10 +40,7 @@ pub fn all() -> Vec<Scenario> {
     #[cfg(urcu_memb)]
     all.extend(liburcu::<saferecl::rcu::Memb>());
     #[cfg(not(urcu_memb))]
-    all.extend([
-        scenario("memb", "pointers", |run| pointers(run, saferecl::rcu::default_domain())),
-        scenario("memb", "list", |run| collections::list(run, saferecl::rcu::default_domain())),
-    ]);
+    all.extend(flavor::<saferecl::rcu::Memb>(|run| pointers(run, saferecl::rcu::default_domain())));
     #[cfg(urcu_qsbr)]
     all.extend(liburcu::<saferecl::rcu::Qsbr>());
     #[cfg(urcu_bp)]
@@ -53,9 +52,8 @@ pub fn all() -> Vec<Scenario> {
     all.extend(Dynamic::names().map(|name| {
         scenario("dynamic", name, move |run| pointers::<Dynamic>(run, &name.parse().unwrap()))
     }));
+    all.extend(flavor::<Srcu>(|run| pointers(run, &RcuDomain::new())));
     all.extend([
-        scenario("srcu", "pointers", |run| pointers(run, &RcuDomain::new())),
-        scenario("srcu", "list", |run| collections::list(run, RcuDomain::<Srcu>::global())),
         scenario("srcu", "moving-guards", independent::moving_guards),
         scenario("srcu", "short-lived", independent::short_lived_domains),
         scenario("hazard", "global", |run| hazard::pointers(run, Global, Scans(Global))),
