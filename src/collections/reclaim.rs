@@ -2,7 +2,8 @@
 //!
 //! They are private, and hold only memory whose values have moved out. So `pop` never runs anybody's
 //! destructor, and values need not be `'static`. There is one for each class of size, because a
-//! threshold counts objects and what must stay small is bytes.
+//! threshold counts objects and what must stay small is bytes. With those bounded and no destructor
+//! waiting, a rare `pop` has no reason to pay for a scan.
 
 use crate::platform::sync::atomic::AtomicPtr;
 use std::cell::{Cell, UnsafeCell};
@@ -16,7 +17,7 @@ use crate::platform::thread_exit::{self, ExitHook};
 type Pointer = HazardPointer<&'static HazardDomain>;
 
 const CLASSES: usize = 3;
-static DOMAINS: [HazardDomain; CLASSES] = [const { HazardDomain::new() }; CLASSES];
+static DOMAINS: [HazardDomain; CLASSES] = [const { HazardDomain::for_spent_memory() }; CLASSES];
 
 /// Which of its two kept hazard pointers a thread uses.
 #[derive(Clone, Copy)]

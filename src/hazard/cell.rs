@@ -7,10 +7,12 @@ use super::{DomainHandle, Global, HazardOptionCell, HazardPointer, HazardRef};
 
 /// A value that many threads read while others replace it.
 ///
-/// A replaced value is dropped some time after its last reader has finished, in a later `store`
-/// or [`clean_up`](super::HazardDomain::clean_up) on any thread. The current value is dropped
-/// with the cell. Each value has an allocation of its own, which for a small value is rounded up
-/// to whole cache lines.
+/// A replaced value that has no reader is dropped by the `store` itself, if stores
+/// [come rarely](super::HazardDomain#when-it-scans). Otherwise it is dropped some time after its
+/// last reader has finished, in a later `store` or [`clean_up`](super::HazardDomain::clean_up) on
+/// any thread, or by a [`Sweeper`](super::Sweeper). The current value is dropped with the cell.
+/// Each value has an allocation of its own, which for a small value is rounded up to whole cache
+/// lines.
 ///
 /// # Examples
 ///
@@ -53,7 +55,8 @@ impl<T, D: DomainHandle> HazardCell<T, D> {
 }
 
 impl<T: Send + Sync + 'static, D: DomainHandle> HazardCell<T, D> {
-    /// Makes a cell in `domain`, which is a `&HazardDomain` or an `Arc<HazardDomain>`.
+    /// Makes a cell in `domain`, which is a `&HazardDomain`, an `Arc<HazardDomain>` or a
+    /// [`Cohort`](super::Cohort).
     pub fn new_in(value: T, domain: D) -> Self {
         Self { inner: HazardOptionCell::new_in(Some(value), domain) }
     }

@@ -9,24 +9,38 @@ use super::{Allocator, HazardHead, HazardObject, boxed};
 /// A set of hazard pointers, and the retired objects that they may be protecting.
 ///
 /// Most programs need only the [`global`](Self::global) one. A domain of your own keeps its
-/// garbage and its threshold apart, and reclaims all that is left when it is dropped.
+/// garbage and its threshold apart, and reclaims all that is left when it is dropped. If the last
+/// is all that you need, a [`Cohort`](super::Cohort) is much smaller.
+///
+/// # When it scans
+///
+/// A scan reclaims every retired object that is not protected. A retirement (or `store`) scans if
+/// it reaches the [threshold](Self::set_threshold). Until one is set, it also scans if it comes
+/// rarely: a domain spends up to a 64th of one thread's time on that, and saves up eight scans.
+///
+/// A thread that retires flat out looks at the clock only once in 64 retirements of one type, so
+/// that many may pass before it notices that the burst is over. What a burst leaves, or a reader
+/// was holding, waits for the next scan. A [`Sweeper`](super::Sweeper) makes sure that one comes.
 ///
 /// # Deleters
 ///
-/// There is no background thread. Deleters run in [`clean_up`](Self::clean_up), and in the
-/// retirement (or `store`) that reaches the [threshold](Self::set_threshold), whichever thread
-/// retired their objects. So do not retire while holding a lock that a deleter takes. A deleter
-/// may read and retire. If it panics, the panic is counted in [`Stats`] and goes no further.
+/// Deleters run in the thread that scans, whichever thread retired their objects, and there is no
+/// background thread unless you start a sweeper. So do not retire while holding a lock that a
+/// deleter takes. If a deleter panics, the panic is counted in [`Stats`] and goes no further.
+///
+/// A deleter may read and retire. A chain in which each retires the next keeps up with a thread's
+/// other retirements, at the price of a heavy fence for each node, which [`Linked`](super::Linked)
+/// avoids.
 ///
 /// A global allocator may read and retire too, even when the domain is what called it.
 ///
 /// # The bound
 ///
 /// Whatever readers do, at most `T × (R + H + 64 T)` objects are retired and not yet reclaimed,
-/// where `T` is the number of threads that retire or clean up, `H` the most hazard pointers and
-/// guards alive at once, and `R` the highest threshold since the last
+/// where `T` is the number of threads that retire, clean up or sweep, `H` the most hazard pointers
+/// and guards alive at once, and `R` the highest threshold since the last
 /// [`clean_up`](Self::clean_up). What deleters and the global allocator retire comes on top, until
-/// the next scan.
+/// a scan takes it.
 ///
 /// # Examples
 ///
@@ -60,6 +74,12 @@ impl HazardDomain {
         Self { core: Core::new(None) }
     }
 
+    /// Makes a domain for memory that has no destructor to run, so that rare retirements wait for
+    /// the threshold like any others.
+    pub(crate) const fn for_spent_memory() -> Self {
+        Self { core: Core::with_pace(None, false) }
+    }
+
     /// Makes a domain that takes all the memory for its hazard pointers from `allocator`.
     /// [`HazardPointer::try_new_in`](super::HazardPointer::try_new_in) reports its failure.
     ///
@@ -81,8 +101,8 @@ impl HazardDomain {
     /// Calls `deleter(ptr)` some time after no hazard pointer of this domain protects `ptr`.
     ///
     /// Objects are told apart by address, so zero-sized ones that share an address are protected
-    /// together. A deleter that captures more than two words is boxed. The call may run
-    /// [deleters](Self#deleters).
+    /// together. `T` may be a slice or a `dyn Trait`. A deleter is boxed if it captures more than
+    /// two words, or for such a `T`, anything. The call may run [deleters](Self#deleters).
     ///
     /// # Safety
     ///
@@ -104,7 +124,11 @@ impl HazardDomain {
     /// unsafe { HazardDomain::global().retire(old, |old| drop(Box::from_raw(old))) };
     /// ```
     #[inline]
-    pub unsafe fn retire<T>(&self, ptr: *mut T, deleter: impl FnOnce(*mut T) + Send + 'static) {
+    pub unsafe fn retire<T: ?Sized>(
+        &self,
+        ptr: *mut T,
+        deleter: impl FnOnce(*mut T) + Send + 'static,
+    ) {
         // SAFETY: the caller's promises.
         unsafe { self.core.retire(ptr, deleter) }
     }
@@ -134,9 +158,10 @@ impl HazardDomain {
 
     /// Reclaims every object that any thread retired before this call and that is not protected.
     ///
-    /// It waits for deleters that other threads are running, but never for readers. What the
-    /// deleters that it runs retire is reclaimed too, until they retire no more: it does not
-    /// return while each of them retires a successor.
+    /// It waits for deleters that other threads are running, but never for readers. After two
+    /// seconds it names those threads on standard error, and goes on waiting. What the deleters
+    /// retire is reclaimed too, until they retire no more: it does not return while each of them
+    /// retires a successor.
     ///
     /// # Panics
     ///
@@ -165,7 +190,8 @@ impl HazardDomain {
         self.core.threshold()
     }
 
-    /// Fixes the threshold. Lower it for large objects: with 1 (or 0), every retirement scans.
+    /// Fixes the threshold, after which [rare retirements](Self#when-it-scans) wait for it like any
+    /// others. Lower it for large objects: with 1 (or 0), every retirement scans.
     ///
     /// A scan costs a [heavy fence](crate::fence::heavy) and a read of every hazard pointer. So
     /// until this is called, the threshold is the greatest of 2,000, twice the hazard pointers
@@ -180,6 +206,8 @@ impl HazardDomain {
         let (slots, hazard_pointers) = self.core.pool.slots().fold((0, 0), |(all, held), slot| {
             (all + 1, held + u64::from(slot.protected().is_some()))
         });
+        // A cohort can reclaim what a running deleter has retired, which is not counted yet.
+        let retired = retired.max(reclaimed);
         let backlog = retired - reclaimed;
         Stats { retired, reclaimed, backlog, deleter_panics, scans, hazard_pointers, slots }
     }

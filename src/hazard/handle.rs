@@ -3,11 +3,11 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use super::raw::Slot;
+use super::raw::{Members, Retired, Slot};
 use super::{AllocError, HazardDomain, cache};
 
-/// A way to refer to a [`HazardDomain`] and keep it alive: [`Global`], `&HazardDomain` or
-/// `Arc<HazardDomain>`. The trait is sealed.
+/// A way to refer to a [`HazardDomain`] and keep it alive: [`Global`], `&HazardDomain`,
+/// `Arc<HazardDomain>` or a [`Cohort`](super::Cohort). The trait is sealed.
 pub trait DomainHandle: Deref<Target = HazardDomain> + Clone + Send + Sync + Sealed {}
 
 /// Stands for [`HazardDomain::global`]. It takes no space, and reads through it are the fastest.
@@ -28,13 +28,22 @@ impl DomainHandle for &HazardDomain {}
 impl DomainHandle for Arc<HazardDomain> {}
 
 mod sealed {
+    use super::{Arc, Members};
+
     /// Implementors always dereference to the same domain, which does not move while they live.
     pub trait Sealed {
         #[doc(hidden)]
         const IS_GLOBAL: bool = false;
+
+        /// The cohort that retirements through this handle join.
+        #[doc(hidden)]
+        #[inline]
+        fn cohort_members(_this: &Self) -> Option<&Arc<Members>> {
+            None
+        }
     }
 }
-use sealed::Sealed;
+pub(super) use sealed::Sealed;
 
 impl Sealed for Global {
     const IS_GLOBAL: bool = true;
@@ -58,6 +67,17 @@ pub(super) unsafe fn claim<D: DomainHandle>(
     unsafe {
         if D::IS_GLOBAL { cache::claim(address, nth) } else { domain.core.pool.claim(address) }
     }
+}
+
+/// Retires what `make` returns, to the handle's cohort if it is one.
+///
+/// # Safety
+///
+/// As for [`Cohort::retire`](super::Cohort::retire) if so, and else [`HazardDomain::retire`].
+#[inline]
+pub(super) unsafe fn retire<D: DomainHandle>(domain: &D, make: impl FnOnce() -> Retired) {
+    // SAFETY: the caller's promise. A cohort does not end while it has a handle.
+    unsafe { domain.core.retire_in(D::cohort_members(domain), make) }
 }
 
 #[cold]

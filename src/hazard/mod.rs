@@ -25,30 +25,42 @@
 //! | share a value, in safe code | [`HazardCell`], [`HazardOptionCell`] |
 //! | build a linked structure | [`HazardPointer`], [`HazardDomain::retire`] |
 //! | retire without allocating | [`HazardObject`], [`HazardDomain::retire_intrusive`] |
+//! | cover an immutable chain with one hazard pointer | [`Linked`] |
+//! | drop a container's garbage with it | [`Cohort`] |
+//! | reclaim while nobody retires | [`Sweeper`] |
 //! | keep garbage apart, or choose its [bound](HazardDomain#the-bound) | a [`HazardDomain`] of your own |
 
+mod batch;
 mod boxed;
 mod cache;
 mod cell;
+mod cohort;
 mod domain;
 mod guard;
 mod handle;
+mod linked;
 mod object;
 mod option_cell;
 mod pointer;
 mod raw;
 #[cfg(feature = "serde")]
 mod serde;
+mod sweeper;
 mod sys;
 mod wait;
 
 pub use allocator_api2::alloc::{AllocError, Allocator};
 
 pub use self::cell::HazardCell;
+pub use self::cohort::Cohort;
 pub(crate) use self::domain::reclaim_global;
 pub use self::domain::{HazardDomain, Stats};
 pub use self::guard::HazardRef;
 pub use self::handle::{DomainHandle, Global};
+pub use self::linked::Linked;
 pub use self::object::{HazardHead, HazardObject};
 pub use self::option_cell::HazardOptionCell;
 pub use self::pointer::HazardPointer;
+pub use self::sweeper::Sweeper;
+#[cfg(unix)]
+pub(crate) use self::sweeper::resume_in_child;

@@ -9,6 +9,7 @@ use std::{fmt, mem};
 
 use super::guard::Protection;
 use super::handle::{self, out_of_memory};
+use super::raw::Retired;
 use super::{DomainHandle, Global, HazardPointer, HazardRef, boxed, wait};
 use crate::fence::Light;
 
@@ -155,7 +156,8 @@ impl<T: Send + Sync + 'static, D: DomainHandle> HazardOptionCell<T, D> {
     unsafe fn retire(&self, old: *mut T) {
         if !old.is_null() {
             // SAFETY: it is unlinked, its readers use this domain, and `T` is `Send + 'static`.
-            unsafe { self.domain.retire(old, |old| boxed::recycle(old)) }
+            // They borrow the cell, whose handle keeps a cohort from ending.
+            unsafe { handle::retire(&self.domain, || Retired::new(old, |old| boxed::recycle(old))) }
         }
     }
 

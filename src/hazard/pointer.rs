@@ -3,7 +3,8 @@
 use crate::platform::sync::atomic::AtomicPtr;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::{self, NonNull};
-use std::{array, fmt, mem};
+use std::sync::atomic::Ordering::SeqCst;
+use std::{fmt, mem};
 
 use super::handle::{self, out_of_memory};
 use super::raw::Slot;
@@ -57,18 +58,6 @@ impl HazardPointer {
     pub fn new() -> Self {
         Self::new_in(Global)
     }
-
-    /// Makes several at once, as hand-over-hand traversal needs.
-    ///
-    /// ```
-    /// let [mut previous, mut current] = saferecl::hazard::HazardPointer::many();
-    /// previous.swap(&mut current); // One step along a list.
-    /// ```
-    #[doc(alias = "make_hazard_pointer_array", alias = "hazptr_array")]
-    #[inline]
-    pub fn many<const N: usize>() -> [Self; N] {
-        Self::many_in(Global)
-    }
 }
 
 impl<D: DomainHandle> HazardPointer<D> {
@@ -99,18 +88,9 @@ impl<D: DomainHandle> HazardPointer<D> {
         Self::claim(domain, 0)
     }
 
-    /// Makes several hazard pointers of `domain` at once.
-    ///
-    /// # Panics
-    ///
-    /// If the domain's allocator fails.
+    /// `nth` says how many the caller has just made.
     #[inline]
-    pub fn many_in<const N: usize>(domain: D) -> [Self; N] {
-        array::from_fn(|nth| Self::claim(domain.clone(), nth).unwrap_or_else(|_| out_of_memory()))
-    }
-
-    #[inline]
-    fn claim(domain: D, nth: usize) -> Result<Self, AllocError> {
+    pub(super) fn claim(domain: D, nth: usize) -> Result<Self, AllocError> {
         // SAFETY: the address is zero.
         let slot = NonNull::from(unsafe { handle::claim(&domain, 0, nth) }?);
         Ok(Self { held: Some((slot, Light::new(), domain)) })
@@ -219,6 +199,59 @@ impl<D: DomainHandle> HazardPointer<D> {
         Err(current)
     }
 
+    /// Like [`protect`](Self::protect), for a source that is not an `AtomicPtr`: an index into an
+    /// arena, say, or a packed word. It calls `source` until two calls in a row give one address.
+    ///
+    /// The result is protected only if each call reads the source afresh, with `Acquire` ordering
+    /// or stronger. `source` must not follow the pointer, which is not protected yet.
+    ///
+    /// ```
+    /// use saferecl::hazard::HazardPointer;
+    /// use std::sync::atomic::{AtomicU8, Ordering::Acquire};
+    ///
+    /// let mut arena = [10, 20, 30];
+    /// let (first, index) = (arena.as_mut_ptr(), AtomicU8::new(2));
+    /// let mut pointer = HazardPointer::new();
+    /// let current = pointer.protect_with(|| first.wrapping_add(index.load(Acquire).into()));
+    /// assert_eq!(current, &raw mut arena[2]);
+    /// ```
+    #[doc(alias = "get_protected")]
+    #[inline]
+    #[track_caller]
+    pub fn protect_with<T: ?Sized>(&mut self, mut source: impl FnMut() -> *mut T) -> *mut T {
+        let mut seen = source();
+        loop {
+            match self.try_protect_with(seen, &mut source) {
+                Ok(protected) => return protected,
+                Err(current) => seen = current,
+            }
+        }
+    }
+
+    /// Like [`try_protect`](Self::try_protect), for the sources of
+    /// [`protect_with`](Self::protect_with). It compares only addresses.
+    ///
+    /// # Errors
+    ///
+    /// Returns what `source` gave instead, and protects nothing.
+    #[inline]
+    #[track_caller]
+    pub fn try_protect_with<T: ?Sized>(
+        &mut self,
+        expected: *mut T,
+        source: impl FnOnce() -> *mut T,
+    ) -> Result<*mut T, *mut T> {
+        self.reset_protection_to(expected);
+        // As in `Slot::confirm`: pairs with the heavy fences of `Pool`.
+        self.slot().1.fence(SeqCst);
+        let current = source();
+        if ptr::addr_eq(current, expected) {
+            return Ok(current);
+        }
+        self.reset_protection();
+        Err(current)
+    }
+
     /// Ends the current protection.
     #[inline]
     #[track_caller]
@@ -236,7 +269,7 @@ impl<D: DomainHandle> HazardPointer<D> {
     #[doc(alias = "reset_protection")]
     #[inline]
     #[track_caller]
-    pub fn reset_protection_to<T>(&mut self, ptr: *const T) {
+    pub fn reset_protection_to<T: ?Sized>(&mut self, ptr: *const T) {
         // SAFETY: we are the holder, and `address` avoids `usize::MAX`.
         unsafe { self.slot().0.set(address(ptr, 0)) }
     }
@@ -267,7 +300,7 @@ impl<D: DomainHandle> HazardPointer<D> {
 
 /// What to publish for `ptr`. The last address would free the slot, and no object is there.
 #[inline]
-fn address<T>(ptr: *const T, tag_mask: usize) -> usize {
+fn address<T: ?Sized>(ptr: *const T, tag_mask: usize) -> usize {
     (ptr.addr() & !tag_mask).min(usize::MAX - 1)
 }
 

@@ -7,11 +7,9 @@ use std::time::{Duration, Instant};
 use std::{fs, hint, thread};
 
 use super::HazardDomain;
+use super::raw::PATIENCE;
 use crate::platform::failure::warn;
-use crate::platform::thread_info::ThreadInfo;
-
-/// How long a protection may last before the waiter gives up on it or reports it.
-const PATIENCE: Duration = Duration::from_secs(2);
+use crate::platform::thread_info::ThreadId;
 
 /// The value is protected by a guard or hazard pointer that no other thread is there to end.
 pub(super) struct HeldHere;
@@ -41,7 +39,7 @@ pub(super) fn until_unprotected(domain: &HazardDomain, address: usize) -> Result
                 "`replace` on thread {} has waited {PATIENCE:?} for a guard or hazard pointer that \
                  still protects the old value's address{hint}; drop or reset it, or use `store`, \
                  which never waits",
-                ThreadInfo::current().with_os_name()
+                ThreadId::current().with_os_name()
             ));
             reported = true;
         }

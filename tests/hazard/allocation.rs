@@ -7,7 +7,8 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicIsize, AtomicUsize};
 use std::sync::{Arc, LazyLock, Mutex};
 
-use saferecl::hazard::{AllocError, Allocator, Global, HazardCell, HazardDomain, HazardPointer};
+use saferecl::hazard::{AllocError, Allocator, Cohort, Global};
+use saferecl::hazard::{HazardCell, HazardDomain, HazardPointer};
 
 use crate::support::{Counted, Drops, assert_panics, in_child, isolated};
 use crate::{WAYS, Way, node, on_drop};
@@ -25,9 +26,8 @@ pub static PROCESS_BYTES: AtomicIsize = AtomicIsize::new(0);
 fn note(bytes: isize) {
     BYTES.set(BYTES.get() + bytes);
     PROCESS_BYTES.fetch_add(bytes, Relaxed);
-    if bytes.abs() >= 128
-        && let Some(hook) = HOOK.take()
-    {
+    if let Some(hook) = HOOK.get().filter(|_| bytes.abs() >= 128) {
+        HOOK.set(None);
         hook();
         HOOK.set(Some(hook));
     }
@@ -111,6 +111,41 @@ fn a_failure_at_any_request_is_an_error_that_loses_nothing() {
 }
 
 #[test]
+fn a_batch_is_all_or_nothing() {
+    let allocator = Rationed::default();
+    allocator.grants.store(usize::MAX, SeqCst);
+    let domain = HazardDomain::with_allocator(allocator.clone());
+    let _kept = HazardPointer::batch_in(3, &domain);
+    allocator.grants.store(0, SeqCst);
+    let free = domain.stats().slots as usize - 3;
+    for too_many in [free + 1, usize::MAX] {
+        assert!(HazardPointer::try_batch_in(too_many, &domain).is_err());
+        assert_panics("try_batch_in", || HazardPointer::batch_in(too_many, &domain));
+        assert_eq!(domain.stats().hazard_pointers, 3);
+    }
+    assert_eq!(HazardPointer::try_batch_in(free, &domain).unwrap().len(), free);
+}
+
+#[test]
+fn a_cohort_is_small_and_gives_back_what_a_burst_took() {
+    let domain = crate::manual_domain();
+    let burst = |cohort: &Cohort<&HazardDomain>| {
+        // SAFETY: the nodes were never linked.
+        (0..1000).for_each(|_| unsafe { cohort.retire_intrusive(node(())) });
+        domain.clean_up();
+    };
+    // The domain's own lists take turns to grow.
+    (0..2).for_each(|_| burst(&Cohort::new_in(&domain)));
+    let before = BYTES.get();
+    let cohort = Cohort::new_in(&domain);
+    burst(&cohort);
+    let taken = BYTES.get() - before;
+    assert!(taken <= 256, "{taken}");
+    drop(cohort);
+    assert_eq!(BYTES.get(), before);
+}
+
+#[test]
 fn hazard_pointers_take_nothing_from_the_global_allocator() {
     let allocator = Rationed::default();
     allocator.grants.store(usize::MAX, SeqCst);
@@ -169,19 +204,21 @@ fn a_global_allocator_that_would_wait_for_its_own_thread_aborts() {
 
 #[test]
 fn intrusive_retirement_never_allocates_even_to_scan() {
-    let (domain, drops) = (HazardDomain::new(), Drops::new());
-    domain.set_threshold(10);
-    let nodes: Vec<_> = (0..1000).map(|i| node(drops.make(i))).collect();
-    let mut pointer = HazardPointer::new_in(&domain);
-    pointer.reset_protection_to(nodes[0]);
-    let before = ALLOCATIONS.get();
-    for &node in &nodes {
-        // SAFETY: the node was never linked.
-        unsafe { Way::Intrusive.retire_node(&domain, node) };
+    for threshold in [Some(10), None] {
+        let (domain, drops) = (HazardDomain::new(), Drops::new());
+        threshold.inspect(|&threshold| domain.set_threshold(threshold));
+        let nodes: Vec<_> = (0..1000).map(|i| node(drops.make(i))).collect();
+        let mut pointer = HazardPointer::new_in(&domain);
+        pointer.reset_protection_to(nodes[0]);
+        let before = ALLOCATIONS.get();
+        for &node in &nodes {
+            // SAFETY: the node was never linked.
+            unsafe { Way::Intrusive.retire_node(&domain, node) };
+        }
+        domain.clean_up();
+        assert_eq!(ALLOCATIONS.get(), before);
+        assert_eq!(drops.live(), 1);
     }
-    domain.clean_up();
-    assert_eq!(ALLOCATIONS.get(), before);
-    assert_eq!(drops.live(), 1);
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::{ptr, thread};
 
-use saferecl::hazard::{DomainHandle, Global, HazardCell, HazardDomain};
+use saferecl::hazard::{Cohort, DomainHandle, Global, HazardCell, HazardDomain};
 use saferecl::hazard::{HazardOptionCell, HazardPointer};
 
 use crate::manual_domain;
@@ -36,6 +36,7 @@ fn every_kind_of_handle_protects() {
     a_replaced_value_lasts_as_long_as_its_readers(HazardDomain::global());
     a_replaced_value_lasts_as_long_as_its_readers(&HazardDomain::new());
     a_replaced_value_lasts_as_long_as_its_readers(Arc::new(HazardDomain::new()));
+    a_replaced_value_lasts_as_long_as_its_readers(Cohort::new());
 }
 
 #[test]

@@ -6,15 +6,22 @@ mod support;
 mod allocation;
 mod bound;
 mod cell;
+mod chains;
+mod cohort;
 mod deleters;
 mod domain;
 mod guards;
+mod linked;
 mod ordered_set;
 mod pointer;
+mod rare;
 mod replace;
 #[cfg(target_os = "linux")]
 mod sandbox;
+mod sweeper;
 mod threads;
+#[cfg(unix)]
+mod waits;
 
 use std::mem::offset_of;
 

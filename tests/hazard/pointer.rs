@@ -163,3 +163,65 @@ fn a_pointer_of_another_domain_is_refused() {
         assert_panics("another domain", || *cell.protect(&mut HazardPointer::new_in(other)));
     }
 }
+
+#[test]
+fn a_batch_protects_as_many_objects_as_it_has_pointers() {
+    let (domain, drops) = (manual_domain(), Drops::new());
+    let cell = HazardCell::new_in(drops.make(0), &domain);
+    let mut batch = HazardPointer::batch_in(50, &domain);
+    let protect = |(pointer, i)| (cell.protect(pointer), cell.store(drops.make(i))).0;
+    let values: Vec<_> = batch.iter_mut().zip(1..).map(protect).collect();
+    domain.clean_up();
+    assert!(values.iter().map(|value| value.get()).eq(0..50));
+    drop(batch);
+    domain.clean_up();
+    assert_eq!((drops.live(), HazardPointer::batch(0).len()), (1, 0));
+}
+
+#[test]
+fn a_closure_is_called_again_until_what_it_gives_is_protected() {
+    let (domain, drops) = (manual_domain(), Drops::new());
+    let nodes = [0, 1].map(|i| node(drops.make(i)));
+    // SAFETY: the closures below stop giving a node before it is retired.
+    let reclaim =
+        |nth: usize| (unsafe { Way::Deleter.retire_node(&domain, nodes[nth]) }, domain.clean_up());
+    let (mut pointer, mut calls) = (HazardPointer::new_in(&domain), 0);
+    let protected = pointer.protect_with(|| {
+        calls += 1;
+        // The first is gone before it can be protected, and the second goes as soon as it is.
+        match calls {
+            1 => (reclaim(0), nodes[0]).1,
+            2 => nodes[1],
+            _ => (reclaim(1), nodes[1]).1,
+        }
+    });
+    assert_eq!((protected, calls, drops.live()), (nodes[1], 3, 1));
+    assert_eq!(pointer.try_protect_with(nodes[1], || nodes[0]), Err(nodes[0]));
+    domain.clean_up();
+    assert_eq!(drops.live(), 0);
+    assert_panics("empty", || HazardPointer::<&HazardDomain>::empty().protect_with(|| nodes[0]));
+}
+
+#[test]
+fn trait_objects_and_slices_are_protected_and_retired_whole() {
+    type Object = dyn Fn() -> u64 + Send;
+    let (domain, drops) = (manual_domain(), Drops::new());
+    let (cohort, value) = (saferecl::hazard::Cohort::new_in(&domain), drops.make(7));
+    let object: *mut Object = Box::into_raw(Box::new(move || value.get()));
+    let slice = Box::into_raw(Box::<[_]>::from_iter((0..3).map(|i| drops.make(i))));
+    let [mut first, mut second] = HazardPointer::many_in(&domain);
+    let protected = first.protect_with(|| object);
+    second.reset_protection_to(slice);
+    let captured = drops.make(0);
+    // SAFETY: both are boxes that nothing links to.
+    unsafe {
+        domain.retire(object, |object| drop(Box::from_raw(object)));
+        cohort.retire(slice, |slice| drop((Box::from_raw(slice), captured)));
+    }
+    domain.clean_up();
+    // SAFETY: it is protected.
+    assert_eq!((unsafe { (*protected)() }, drops.live()), (7, 5));
+    drop((first, second));
+    domain.clean_up();
+    assert_eq!(drops.live(), 0);
+}

@@ -24,6 +24,7 @@ fn a_refusal_from_the_start_changes_nothing_but_speed() {
 fn a_later_refusal_stops_the_process_before_anything_is_freed() {
     if fence::backend() == Backend::Membarrier {
         let body = || {
+            Global.set_threshold(usize::MAX);
             let cell = HazardCell::new(on_drop(|| eprintln!("[freed]")));
             cell.store(on_drop(|| ()));
             sandbox::refuse_now(&[libc::SYS_membarrier], libc::EPERM);

@@ -152,6 +152,7 @@ fn threads_that_begin_in_a_key_destructor_leave_nothing_behind() {
 #[test]
 fn the_process_exits_while_a_thread_holds_a_guard_inside_a_deleter() {
     isolated(|| {
+        Global.set_threshold(usize::MAX);
         CELL.store(Some(Drops::new().make(0)));
         let (sender, entered) = mpsc::channel();
         let stuck = on_drop(move || {

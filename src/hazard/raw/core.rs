@@ -1,6 +1,6 @@
-//! The writers' half of a domain: its retired objects, and the scan that reclaims them.
+//! The writers' half of a domain: where retired objects wait for a scan.
 
-use std::sync::PoisonError;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::{mem, ptr};
 
@@ -8,48 +8,59 @@ use allocator_api2::alloc::Allocator;
 use crossbeam_utils::CachePadded;
 
 use super::buffer::Buffer;
-use super::frame::{self, Busy};
+use super::frame::{self, Busy, Ran};
+use super::members::Members;
+use super::pace::{self, Micros, Ration};
 use super::pool::Pool;
 use super::retired::{Batch, Inbox, Link, Reclaim, Retired};
-use super::sys::{AtomicIsize, Condvar, DEFAULT_THRESHOLD, Mutex, MutexGuard, PerThread};
-use super::sys::{const_fn, lock};
-
-/// Reading this many idle slots costs about as much as reclaiming one object.
-const IDLE_SLOTS_PER_OBJECT: usize = 16;
-/// The generations of deleters that one retirement runs, so that it ends even if they never do.
-const GENERATIONS_PER_RETIREMENT: usize = 8;
+use super::running::{Running, Watched};
+use super::sys::{AtomicBool, AtomicIsize, AtomicUsize, DEFAULT_THRESHOLD, MutexGuard};
+use super::sys::{PerThread, const_fn};
 
 pub(crate) struct Core {
     pub(crate) pool: Pool,
-    buffers: PerThread<CachePadded<Buffer>>,
-    intake: CachePadded<Intake>,
+    pub(super) buffers: PerThread<CachePadded<Buffer>>,
+    /// Whether rare retirements scan at once. It only paces scans, so it orders nothing.
+    eager: AtomicBool,
+    pub(super) intake: CachePadded<Intake>,
     /// No deleter runs under this lock, but the global allocator does, so its holder is `Busy`.
     /// It comes before the pool's lock.
-    state: Mutex<State>,
-    /// Signalled when a count in `State::running` reaches zero.
-    finished: Condvar,
+    pub(super) state: Watched<State>,
 }
 
-struct Intake {
+pub(super) struct Intake {
     inbox: Inbox,
     /// Retirements left until the next scan. It only paces scans, so it orders nothing.
-    room: AtomicIsize,
+    pub(super) room: AtomicIsize,
+    /// When `State::ration` next has a scan to spare. It orders nothing either.
+    pub(super) turn: AtomicUsize,
 }
 
-struct State {
+pub(super) struct State {
     /// Objects that wait for a scan, or that the last one found protected.
-    pending: Batch,
+    pub(super) pending: Batch,
     /// An empty vector that a scan has finished with.
-    spare: Vec<Retired>,
-    threshold: usize,
-    threshold_is_fixed: bool,
-    /// A scan's deleters count in `running[epoch % 2]`, so that waiting for the scans of one
-    /// epoch is not prolonged by those of the next.
-    epoch: u64,
-    running: [usize; 2],
-    waiters: usize,
+    pub(super) spare: Vec<Retired>,
+    pub(super) threshold: usize,
+    pub(super) threshold_is_fixed: bool,
+    pub(super) ration: Ration,
+    /// The scans whose deleters have not finished.
+    pub(super) running: Running,
+    /// The calls of `clean_up` that are under way.
+    pub(super) cleaners: usize,
+    /// What scans had no generations left for. It is kept for those calls, and empty without them.
+    pub(super) unfinished: Batch,
     /// `retired` leaves out what is still in buffers and the inbox.
-    counts: Counts,
+    pub(super) counts: Counts,
+    pub(super) retired_when_scanned: u64,
+}
+
+pub(super) type Locked<'a> = MutexGuard<'a, State>;
+
+impl AsMut<Running> for State {
+    fn as_mut(&mut self) -> &mut Running {
+        &mut self.running
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -60,32 +71,55 @@ pub(crate) struct Counts {
     pub(crate) scans: u64,
 }
 
+impl Counts {
+    /// Counts a batch of `deleters` that has run.
+    pub(super) fn add(&mut self, deleters: u64, ran: &Ran) {
+        self.retired += ran.offspring.len() as u64;
+        self.reclaimed += deleters - ran.void;
+        self.deleter_panics += ran.panics;
+    }
+}
+
 impl Core {
     const_fn! {
         pub(crate) fn new(allocator: Option<Box<dyn Allocator + Send + Sync>>) -> Self {
+            Self::with_pace(allocator, true)
+        }
+    }
+
+    const_fn! {
+        /// Unless `eager`, only the threshold sets off a scan.
+        pub(crate) fn with_pace(
+            allocator: Option<Box<dyn Allocator + Send + Sync>>,
+            eager: bool,
+        ) -> Self {
             Self {
                 pool: Pool::new(allocator),
                 buffers: PerThread::new(),
+                eager: AtomicBool::new(eager),
                 intake: CachePadded::new(Intake {
                     inbox: Inbox::new(),
                     room: AtomicIsize::new(DEFAULT_THRESHOLD as isize),
+                    turn: AtomicUsize::new(pace::ANY_TIME),
                 }),
-                state: Mutex::new(State {
+                state: Watched::new(State {
                     pending: Batch::new(),
                     spare: Vec::new(),
                     threshold: DEFAULT_THRESHOLD,
                     threshold_is_fixed: false,
-                    epoch: 0,
-                    running: [0; 2],
-                    waiters: 0,
+                    ration: Ration::new(),
+                    running: Running::new(),
+                    cleaners: 0,
+                    unfinished: Batch::new(),
                     counts: Counts { retired: 0, reclaimed: 0, deleter_panics: 0, scans: 0 },
+                    retired_when_scanned: 0,
                 }),
-                finished: Condvar::new(),
             }
         }
     }
 
-    fn id(&self) -> *const () {
+    #[inline]
+    pub(super) fn id(&self) -> *const () {
         ptr::from_ref(self).cast()
     }
 
@@ -93,26 +127,43 @@ impl Core {
     ///
     /// The object is unlinked, and its deleter may run on any thread once no slot protects it.
     #[inline]
-    pub(crate) unsafe fn retire<T>(
+    pub(crate) unsafe fn retire<T: ?Sized>(
         &self,
         object: *mut T,
         deleter: impl FnOnce(*mut T) + Send + 'static,
     ) {
+        // SAFETY: the caller's promise.
+        unsafe { self.retire_in(None, || Retired::new(object, deleter)) }
+    }
+
+    /// Retires what `make` returns, as one of a cohort's `members` if they are given.
+    ///
+    /// # Safety
+    ///
+    /// As for [`retire`](Self::retire). The cohort is one of this domain, and has not ended.
+    #[inline]
+    pub(crate) unsafe fn retire_in(
+        &self,
+        members: Option<&Arc<Members>>,
+        make: impl FnOnce() -> Retired,
+    ) {
         // Each arm builds its own entry, so that the common one is written straight to the buffer.
-        match self.buffers.local() {
-            Some(buffer) if !frame::in_deleter() && !frame::is_busy() => {
+        match (self.buffers.local(), members) {
+            (Some(buffer), None) if !frame::in_deleter() && !frame::is_busy() => {
+                let retired = make();
                 // SAFETY: the buffer is this thread's, and `flush` empties it.
-                if unsafe { buffer.push(Retired::new(object, deleter)) } && self.flush(buffer) {
-                    self.scan_if_due();
-                }
+                let is_due = unsafe { buffer.push(retired) } && self.flush(buffer);
+                self.pace(is_due, retired.kind());
             }
             // SAFETY: the caller's promise.
-            _ => unsafe { self.retire_slowly(Retired::new(object, deleter)) },
+            _ => unsafe { self.retire_slowly(members, make()) },
         }
     }
 
     #[cold]
-    unsafe fn retire_slowly(&self, retired: Retired) {
+    unsafe fn retire_slowly(&self, members: Option<&Arc<Members>>, retired: Retired) {
+        let kind = retired.kind();
+        let retired = members.map_or(retired, |members| members.add(retired));
         if frame::is_busy() {
             // SAFETY: the link is new.
             unsafe { self.intake.inbox.push(retired.into_link()) };
@@ -123,16 +174,16 @@ impl Core {
             return;
         }
         // SAFETY: the buffer is this thread's within `with`, and `flush` empties it.
-        if self.buffers.with(|buffer| unsafe { buffer.push(retired) } && self.flush(buffer)) {
-            self.scan_if_due();
-        }
+        let push =
+            |buffer: &CachePadded<Buffer>| unsafe { buffer.push(retired) } && self.flush(buffer);
+        self.pace(self.buffers.with(push), kind);
     }
 
     /// Empties this thread's buffer, and returns whether a scan is due.
     #[cold]
     fn flush(&self, buffer: &Buffer) -> bool {
         let _busy = Busy::begin(self.id());
-        let mut state = lock(&self.state);
+        let mut state = self.state.lock();
         // SAFETY: we hold the lock.
         let moved = unsafe { buffer.move_to(&mut state.pending) };
         state.counts.retired += moved as u64;
@@ -143,7 +194,7 @@ impl Core {
 
     /// Returns how much is left.
     #[inline]
-    fn use_room(&self, objects: usize) -> isize {
+    pub(super) fn use_room(&self, objects: usize) -> isize {
         self.intake.room.fetch_sub(objects as isize, Relaxed) - objects as isize
     }
 
@@ -163,163 +214,70 @@ impl Core {
             }
             self.intake.inbox.push(link);
         }
-        if self.use_room(1) <= 0 && !frame::is_busy() {
-            self.scan_if_due();
+        let is_due = self.use_room(1) <= 0;
+        if !frame::is_busy() {
+            self.pace(is_due, reclaim as usize);
         }
     }
 
+    /// Ends a retirement: scans if the threshold `is_due`, or if this `kind` comes rarely.
+    #[inline]
+    fn pace(&self, is_due: bool, kind: usize) {
+        if is_due {
+            self.scan_if_due(None);
+        } else if self.is_eager() && pace::count(kind ^ self.id().addr()) {
+            self.scan_if_rare(kind ^ self.id().addr());
+        }
+    }
+
+    /// It locks only for a scan, so that threads which retire slowly do not hold each other up.
     #[cold]
-    fn scan_if_due(&self) {
-        let _busy = Busy::begin(self.id());
-        let state = lock(&self.state);
-        if self.intake.room.load(Relaxed) <= 0 {
-            let offspring_limit = state.threshold;
-            drop(self.scan(state, offspring_limit, GENERATIONS_PER_RETIREMENT));
+    fn scan_if_rare(&self, kind: usize) {
+        if let Some(now) = pace::look(kind).filter(|&now| self.can_spare_scan(now)) {
+            self.scan_if_due(Some(now));
         }
     }
 
-    /// Reclaims every unprotected object that was retired before the call. It would wait for
-    /// itself if called from a deleter. Returns whether any deleter finished meanwhile.
-    pub(crate) fn clean_up(&self) -> bool {
-        let _busy = Busy::begin(self.id());
-        let state = lock(&self.state);
-        let before = state.counts.reclaimed;
-        // Running scans hold what their deleters have retired so far, and hand it in as they end.
-        let state = self.wait_for_running_scans(state);
-        let state = self.scan(state, 1, usize::MAX);
-        // Scans that began during the first wait may have taken objects that we answer for.
-        self.wait_for_running_scans(state).counts.reclaimed != before
+    #[inline]
+    pub(super) fn is_eager(&self) -> bool {
+        pace::HAS_CLOCK && self.eager.load(Relaxed)
     }
 
-    fn wait_for_running_scans<'a>(&self, mut state: Locked<'a>) -> Locked<'a> {
-        let target = state.epoch + 2;
-        while state.epoch < target {
-            if state.running[(state.epoch as usize + 1) % 2] == 0 {
-                state.epoch += 1;
-            } else {
-                state.waiters += 1;
-                state = self.finished.wait(state).unwrap_or_else(PoisonError::into_inner);
-                state.waiters -= 1;
-            }
-        }
-        state
+    pub(super) fn can_spare_scan(&self, now: Micros) -> bool {
+        pace::is_due(self.intake.turn.load(Relaxed), now)
     }
 
-    /// Reclaims what is unprotected, unlocking while deleters run. What they retire is scanned in
-    /// turn while it amounts to `offspring_limit` objects, for at most `rounds` in all. The later
-    /// rounds take nothing from other threads, which therefore cannot keep this one here.
-    fn scan<'a>(
-        &'a self,
-        mut state: Locked<'a>,
-        offspring_limit: usize,
-        rounds: usize,
-    ) -> Locked<'a> {
-        self.intake.room.store(state.threshold as isize, Relaxed);
-        self.collect(&mut state);
-        if state.pending.len() == 0 {
-            return state;
-        }
-        let mut batch = mem::replace(&mut state.pending, Batch::new());
-        state.pending.entries = mem::take(&mut state.spare);
-        let epoch = state.epoch as usize % 2;
-        state.running[epoch] += 1;
-        for round in 1..=rounds {
-            self.sift(&mut state, &mut batch);
-            drop(state);
-            let reclaimed = batch.len();
-            // SAFETY: `sift` left only objects that no reader holds or can still reach.
-            let (panics, mut offspring) = frame::enter(self.id(), || unsafe { batch.reclaim() });
-            state = lock(&self.state);
-            state.counts.retired += offspring.len() as u64;
-            state.counts.reclaimed += reclaimed as u64;
-            state.counts.deleter_panics += panics;
-            if offspring.len() < offspring_limit || round == rounds {
-                self.use_room(offspring.len());
-                offspring.move_to(&mut state.pending);
-                break;
-            }
-            offspring.move_to(&mut batch);
-        }
-        // A vector that a burst has stretched is not worth keeping.
-        if batch.entries.capacity() / 8 <= state.threshold.max(DEFAULT_THRESHOLD) {
-            state.spare = batch.entries;
-        }
-        state.running[epoch] -= 1;
-        if state.running[epoch] == 0 && state.waiters != 0 {
-            self.finished.notify_all();
-        }
-        state
-    }
-
-    /// Moves every thread's retirements to `pending`.
-    fn collect(&self, state: &mut State) {
-        self.collect_inbox(state);
-        for buffer in self.buffers.iter() {
-            // SAFETY: only the holder of the lock has a `State`.
-            state.counts.retired += unsafe { buffer.move_to(&mut state.pending) } as u64;
-        }
-    }
-
-    fn collect_inbox(&self, state: &mut State) {
+    pub(super) fn collect_inbox(&self, state: &mut State) {
         let before = state.pending.len();
         self.intake.inbox.move_to(&mut state.pending);
         state.counts.retired += (state.pending.len() - before) as u64;
     }
 
-    /// Moves the protected objects of `batch` back to `pending`.
-    fn sift(&self, state: &mut State, batch: &mut Batch) {
-        let (unprotected, protecting, slots) = self.pool.with_hazards(|hazards| {
-            (batch.sift(hazards, &mut state.pending), hazards.protecting, hazards.slots)
-        });
-        state.pending.entries.extend(batch.entries.drain(unprotected..));
-        state.counts.scans += 1;
-        if !state.threshold_is_fixed {
-            // Enough retirements to pay for reading the slots, however many there are.
-            let fair = (2 * protecting).max(slots / IDLE_SLOTS_PER_OBJECT);
-            self.change_threshold(state, fair.max(DEFAULT_THRESHOLD));
-        }
-    }
-
-    fn change_threshold(&self, state: &mut State, threshold: usize) {
+    pub(super) fn change_threshold(&self, state: &mut State, threshold: usize) {
         let change = threshold as isize - mem::replace(&mut state.threshold, threshold) as isize;
         self.intake.room.fetch_add(change, Relaxed);
     }
 
     pub(crate) fn set_threshold(&self, threshold: usize) {
         let _busy = Busy::begin(self.id());
-        let mut state = lock(&self.state);
+        let mut state = self.state.lock();
         state.threshold_is_fixed = true;
+        self.eager.store(false, Relaxed);
         self.change_threshold(&mut state, threshold.clamp(1, isize::MAX as usize / 2));
         self.buffers.iter().for_each(|buffer| buffer.set_limit(1));
     }
 
     pub(crate) fn threshold(&self) -> usize {
         let _busy = Busy::begin(self.id());
-        lock(&self.state).threshold
+        self.state.lock().threshold
     }
 
     pub(crate) fn counts(&self) -> Counts {
         let _busy = Busy::begin(self.id());
-        let mut state = lock(&self.state);
+        let mut state = self.state.lock();
         self.collect_inbox(&mut state);
         let mut counts = state.counts;
         counts.retired += self.buffers.iter().map(|buffer| buffer.len() as u64).sum::<u64>();
         counts
-    }
-}
-
-type Locked<'a> = MutexGuard<'a, State>;
-
-impl Drop for Core {
-    fn drop(&mut self) {
-        let mut state = lock(&self.state);
-        self.collect(&mut state);
-        let mut batch = mem::replace(&mut state.pending, Batch::new());
-        drop(state);
-        while batch.len() != 0 {
-            // SAFETY: every holder of a slot keeps the domain alive, so a slot that still protects
-            // something was forgotten, and the references that it backed have ended.
-            batch = frame::enter(self.id(), || unsafe { batch.reclaim() }).1;
-        }
     }
 }

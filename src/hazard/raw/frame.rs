@@ -9,10 +9,14 @@ use std::ptr;
 
 use super::retired::Batch;
 use super::sys::{Activity, fatal, thread_local};
+use crate::platform::thread_info::ThreadId;
 
 struct Frame {
     domain: *const (),
+    /// Asked for once, since that is a system call.
+    thread: ThreadId,
     offspring: RefCell<Batch>,
+    void: Cell<u64>,
     outer: *const Frame,
 }
 
@@ -39,8 +43,8 @@ impl Busy {
         if outer == domain {
             // An allocator must not unwind.
             fatal(
-                "a hazard domain was called from the global allocator, which it had called itself; \
-                 an allocator may only read and retire",
+                "a hazard domain or cohort was called from the global allocator, which it had \
+                 called itself; an allocator may only read, and retire to a domain",
             );
         }
         Self { outer, _activity: Activity::begin() }
@@ -65,16 +69,50 @@ pub(crate) fn in_deleter() -> bool {
     INNERMOST.with(|innermost| !innermost.get().is_null())
 }
 
-/// Runs `deleters`, which must not unwind, and also returns what they retired to `domain`.
-pub(super) fn enter<R>(domain: *const (), deleters: impl FnOnce() -> R) -> (R, Batch) {
-    let outer = INNERMOST.with(Cell::get);
-    let frame = Frame { domain, offspring: RefCell::new(Batch::new()), outer };
+/// Stands for the batch of deleters that this thread is running, if any.
+#[inline]
+pub(crate) fn innermost() -> usize {
+    INNERMOST.with(|innermost| innermost.get().addr())
+}
+
+fn with_innermost<R>(f: impl FnOnce(&Frame) -> R) -> Option<R> {
+    // SAFETY: `enter` unlinks each frame before it ends.
+    unsafe { INNERMOST.with(Cell::get).as_ref() }.map(f)
+}
+
+pub(super) fn thread() -> ThreadId {
+    with_innermost(|frame| frame.thread).unwrap_or_else(ThreadId::current)
+}
+
+/// Differs between any two live threads.
+pub(super) fn thread_key() -> usize {
+    INNERMOST.with(|innermost| ptr::from_ref(innermost).addr())
+}
+
+/// For a deleter that found its object reclaimed, and counted, by its cohort.
+pub(super) fn count_void() {
+    with_innermost(|frame| frame.void.set(frame.void.get() + 1));
+}
+
+/// What came of a batch of deleters.
+pub(super) struct Ran {
+    pub(super) panics: u64,
+    /// Calls of [`count_void`].
+    pub(super) void: u64,
+    /// What they retired to their own domain.
+    pub(super) offspring: Batch,
+}
+
+/// Runs `deleters` of `domain`, which must not unwind but return how many of them panicked.
+pub(super) fn enter(domain: *const (), thread: ThreadId, deleters: impl FnOnce() -> u64) -> Ran {
+    let (outer, offspring) = (INNERMOST.with(Cell::get), RefCell::new(Batch::new()));
+    let frame = Frame { domain, thread, offspring, void: Cell::new(0), outer };
     INNERMOST.with(|innermost| innermost.set(&frame));
     let was_busy = BUSY.with(|busy| busy.replace(ptr::null()));
-    let result = deleters();
+    let panics = deleters();
     BUSY.with(|busy| busy.set(was_busy));
     INNERMOST.with(|innermost| innermost.set(outer));
-    (result, frame.offspring.into_inner())
+    Ran { panics, void: frame.void.get(), offspring: frame.offspring.into_inner() }
 }
 
 /// If this thread is running deleters of `domain`, calls `add` with what they have retired so far.

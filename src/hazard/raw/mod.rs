@@ -5,20 +5,24 @@
 //! every slot. So either the scan sees the address or the reader sees the unlinking. Retiring
 //! needs no fence: it hands the object to the scan with release and acquire, which puts the
 //! unlinking before the heavy fence.
-//!
-//! The loom models compile this directory unchanged, so it names nothing outside it but `sys`.
 
 mod buffer;
 mod core;
 mod frame;
+mod members;
+mod pace;
 mod pool;
 mod registry;
 mod retired;
 mod ring;
+mod running;
+mod scan;
 mod slot;
 
 pub(super) use self::core::{Core, Counts};
-pub(super) use self::frame::in_deleter;
-pub(super) use self::retired::Link;
+pub(super) use self::frame::{in_deleter, innermost};
+pub(super) use self::members::Members;
+pub(super) use self::retired::{Link, Retired};
+pub(super) use self::running::PATIENCE;
 pub(super) use self::slot::Slot;
 use super::sys;

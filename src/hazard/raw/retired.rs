@@ -4,17 +4,41 @@ use std::mem::{self, MaybeUninit};
 use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
+use super::members;
 use super::registry::Hazards;
 use super::sys::{AtomicPtr, UnsafeCell, const_fn, contain};
 
 /// Room for a deleter's captures. Larger ones are boxed.
-type Captures = MaybeUninit<[*mut (); 2]>;
+pub(super) type Captures = MaybeUninit<[*mut (); 2]>;
+
+const fn fits<C>() -> bool {
+    size_of::<C>() <= size_of::<Captures>() && align_of::<C>() <= align_of::<Captures>()
+}
+
+/// What all the deleters of one type share.
+pub(super) struct Deleter {
+    pub(super) call: unsafe fn(*mut (), *const Captures),
+    pub(super) role: Role,
+}
+
+/// Whether a deleter always has to wait for its address to be unprotected.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    /// It does.
+    Plain,
+    /// It gives up one count on an object, so only the last for that object does.
+    Count,
+    /// It is a [claim](members) on a cohort's member, and does until the cohort ends.
+    Claim,
+}
 
 /// An object and its deleter. It is `Copy` only to be moved about: one copy is run, once.
+///
+/// Invariant: `deleter.call` accepts the other two fields.
 #[derive(Clone, Copy)]
-pub(super) struct Retired {
-    object: *mut (),
-    call: unsafe fn(*mut (), *const Captures),
+pub(crate) struct Retired {
+    pub(super) object: *mut (),
+    deleter: &'static Deleter,
     captures: Captures,
 }
 
@@ -23,29 +47,70 @@ unsafe impl Send for Retired {}
 
 impl Retired {
     #[inline]
-    pub(super) fn new<T, F: FnOnce(*mut T) + Send + 'static>(object: *mut T, deleter: F) -> Self {
-        if size_of::<F>() <= size_of::<Captures>() && align_of::<F>() <= align_of::<Captures>() {
-            // SAFETY: just checked.
-            unsafe { Self::inline(object, deleter) }
+    pub(crate) fn new<T: ?Sized>(
+        object: *mut T,
+        deleter: impl FnOnce(*mut T) + Send + 'static,
+    ) -> Self {
+        if size_of::<*mut T>() == size_of::<*mut ()>() {
+            // SAFETY: a pointer of that size has no metadata, and this is the same one back.
+            Self::erased(object.cast(), |object| deleter(unsafe { mem::transmute_copy(&object) }))
         } else {
-            // SAFETY: a box of a sized type is one pointer.
-            unsafe { Self::inline(object, Box::new(deleter)) }
+            Self::erased(object.cast(), move |_| deleter(object))
+        }
+    }
+
+    /// One count on `object`, which `release` gives up. No other object has its address.
+    pub(crate) fn count(object: *mut (), release: unsafe fn(*mut ())) -> Self {
+        unsafe fn call(object: *mut (), captures: *const Captures) {
+            // SAFETY: `count` wrote `release` there, and whoever runs this vouches for the call.
+            unsafe { captures.cast::<unsafe fn(*mut ())>().read()(object) }
+        }
+        // SAFETY: `call` takes `release`.
+        unsafe { Self::from_parts(object, &Deleter { call, role: Role::Count }, release) }
+    }
+
+    #[inline]
+    fn erased<F: FnOnce(*mut ())>(object: *mut (), deleter: F) -> Self {
+        unsafe fn call<F: FnOnce(*mut ())>(object: *mut (), captures: *const Captures) {
+            // SAFETY: `erased` wrote an `F` there, and it is run once.
+            unsafe { captures.cast::<F>().read()(object) }
+        }
+        // SAFETY: each `call` takes what is passed with it.
+        unsafe {
+            if fits::<F>() {
+                Self::from_parts(object, &Deleter { call: call::<F>, role: Role::Plain }, deleter)
+            } else {
+                let boxed = &Deleter { call: call::<Box<F>>, role: Role::Plain };
+                Self::from_parts(object, boxed, Box::new(deleter))
+            }
         }
     }
 
     /// # Safety
     ///
-    /// `F` fits in `Captures`, in size and alignment.
+    /// `deleter` takes a `C` out of its captures.
     #[inline]
-    unsafe fn inline<T, F: FnOnce(*mut T)>(object: *mut T, deleter: F) -> Self {
-        unsafe fn call<T, F: FnOnce(*mut T)>(object: *mut (), captures: *const Captures) {
-            // SAFETY: `inline` wrote an `F` there, and it is run once.
-            unsafe { captures.cast::<F>().read()(object.cast()) }
-        }
+    pub(super) unsafe fn from_parts<C>(object: *mut (), deleter: &'static Deleter, c: C) -> Self {
+        assert!(fits::<C>());
         let mut captures = Captures::uninit();
-        // SAFETY: the caller's promise.
-        unsafe { captures.as_mut_ptr().cast::<F>().write(deleter) };
-        Self { object: object.cast(), call: call::<T, F>, captures }
+        // SAFETY: just checked.
+        unsafe { captures.as_mut_ptr().cast::<C>().write(c) };
+        Self { object, deleter, captures }
+    }
+
+    /// Mostly the same for deleters of one type, and different for others.
+    #[inline]
+    pub(super) fn kind(&self) -> usize {
+        ptr::from_ref(self.deleter).addr()
+    }
+
+    /// # Safety
+    ///
+    /// The object is unused, unless its [`Role`] allows otherwise, and no copy is run again.
+    #[inline]
+    pub(super) unsafe fn run(&self) {
+        // SAFETY: the invariant, and the caller's promise.
+        unsafe { (self.deleter.call)(self.object, &self.captures) }
     }
 
     /// Boxes this with a prepared link, which frees the box when it is reclaimed.
@@ -53,11 +118,11 @@ impl Retired {
         #[repr(C)]
         struct Parcel(Link, Retired);
 
-        unsafe fn reclaim(object: *mut (), link: *mut Link) {
+        unsafe fn reclaim(_: *mut (), link: *mut Link) {
             // SAFETY: the link starts a boxed parcel, and is reclaimed once.
             unsafe {
                 let Parcel(_, retired) = *Box::from_raw(link.cast::<Parcel>());
-                (retired.call)(object, &retired.captures);
+                retired.run();
             }
         }
         let link = Box::into_raw(Box::new(Parcel(Link::new(), self))).cast();
@@ -228,17 +293,42 @@ impl Batch {
         unprotected
     }
 
+    /// Follows [`sift`](Self::sift), and adds to the `unprotected` entries those whose [`Role`]
+    /// lets them run all the same. Any number of them can have one address, so they would
+    /// otherwise pile up behind one reader.
+    pub(super) fn spare_redundant(&mut self, mut unprotected: usize) -> usize {
+        let protected = &mut self.entries[unprotected..];
+        if protected.iter().all(|entry| entry.deleter.role == Role::Plain) {
+            return unprotected;
+        }
+        protected.sort_unstable_by_key(|entry| entry.object);
+        let mut kept_count = None;
+        for i in unprotected..self.entries.len() {
+            let entry = &self.entries[i];
+            let is_redundant = match entry.deleter.role {
+                Role::Plain => false,
+                Role::Count => kept_count.replace(entry.object) == Some(entry.object),
+                // SAFETY: it is a claim, and still in a batch.
+                Role::Claim => unsafe { members::is_void(&entry.captures) },
+            };
+            if is_redundant {
+                self.entries.swap(i, unprotected);
+                unprotected += 1;
+            }
+        }
+        unprotected
+    }
+
     /// Runs every deleter, leaving the batch empty. Returns how many of them panicked.
     ///
     /// # Safety
     ///
-    /// No reader can be using any of the objects.
+    /// No reader can be using any of the objects, except as their roles allow.
     pub(super) unsafe fn reclaim(&mut self) -> u64 {
         let mut panics = 0;
         for entry in &self.entries {
             // SAFETY: the object is unused, and the entry is cleared below.
-            let run = || unsafe { (entry.call)(entry.object, &entry.captures) };
-            panics += u64::from(!contain(run));
+            panics += u64::from(!contain(|| unsafe { entry.run() }));
         }
         self.entries.clear();
         // SAFETY: the list was this batch's, and its objects are unused.

@@ -260,3 +260,16 @@ const _: () = {
         HazardCell::new_in(1, &domain).protect(&mut HazardPointer::new_in(&domain));
     }
 };
+
+/// Only a value that can be cloned is loaded or swapped out whole.
+const _: () = {
+    #[cfg(E0277)]
+    fn misuse() {
+        use saferecl::hazard::*;
+        HazardCell::new(std::sync::Mutex::new(1)).swap(Default::default());
+    }
+    fn twin() {
+        use saferecl::hazard::*;
+        HazardCell::new(std::sync::Mutex::new(1)).replace(Default::default());
+    }
+};
