@@ -3,12 +3,9 @@
 //! A default type parameter takes no part in inference, so `RcuCell::new(1)` leaves its flavor open.
 //! An alias that lacks the parameter does not.
 
-#[cfg(urcu_memb)]
 use std::hash::RandomState;
 
-use crate::collections::{RcuBTreeMap, RcuBTreeSet};
-#[cfg(urcu_memb)]
-use crate::collections::{RcuHashMap, RcuHashSet};
+use crate::collections::{RcuBTreeMap, RcuBTreeSet, RcuHashMap, RcuHashSet};
 use crate::rcu::{Memb, RcuCell, RcuOptionCell};
 
 /// A value that any number of threads read without waiting while others replace it.
@@ -46,12 +43,10 @@ pub type RcuOption<T> = RcuOptionCell<T, Memb>;
 ///
 /// ```
 /// let ports = saferecl::HashMap::new();
-/// let guard = saferecl::rcu::read_lock();
-/// ports.insert("http", 80, &guard);
-/// assert_eq!(ports.get("http", &guard), Some(&80));
+/// ports.pin().insert("http", 80);
+/// assert_eq!(ports.pin().get("http"), Some(&80));
 /// ```
 #[doc(alias = "DashMap")]
-#[cfg(urcu_memb)]
 pub type HashMap<K, V, S = RandomState> = RcuHashMap<K, V, Memb, S>;
 
 /// A concurrent hash set whose lookups neither wait nor write.
@@ -60,12 +55,10 @@ pub type HashMap<K, V, S = RandomState> = RcuHashMap<K, V, Memb, S>;
 ///
 /// ```
 /// let banned = saferecl::HashSet::new();
-/// let guard = saferecl::rcu::read_lock();
-/// banned.insert("spam", &guard);
-/// assert!(banned.contains("spam", &guard));
+/// banned.pin().insert("spam");
+/// assert!(banned.pin().contains("spam"));
 /// ```
 #[doc(alias = "DashSet")]
-#[cfg(urcu_memb)]
 pub type HashSet<T, S = RandomState> = RcuHashSet<T, Memb, S>;
 
 /// A concurrent ordered map, with snapshots and transactions, whose readers never wait.

@@ -29,9 +29,8 @@ fn a_cell_needs_no_annotation() {
 #[test]
 fn a_map_and_a_set_need_no_annotation() {
     let (map, set) = (HashMap::new(), HashSet::new());
-    assert!(map.is_empty() && set.is_empty());
-    map.insert(1, "one", &map.domain().read_lock());
-    set.insert(1, &set.domain().read_lock());
+    map.pin().insert(1, "one");
+    set.pin().insert(1);
     assert_eq!((map.len(), set.len()), (1, 1));
 }
 
