@@ -28,7 +28,7 @@ fn flavor<F: Flavor>(pointers: fn(&Run)) -> Vec<Scenario> {
 
 #[cfg(urcu)]
 fn liburcu<F: saferecl::rcu::UrcuFlavor>() -> Vec<Scenario> {
-    flavor::<F>(|run| rcu::pointers(run, RcuDomain::global(), GracePeriods::<F>::liburcu()))
+    flavor::<F>(|run| rcu::pointers(run, RcuDomain::<F>::global(), GracePeriods::<F>::liburcu()))
 }
 
 fn pointers<F: Flavor>(run: &Run, domain: &RcuDomain<F>) {
