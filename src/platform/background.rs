@@ -2,9 +2,10 @@
 
 use std::cell::Cell;
 use std::io;
-use std::thread::{self, JoinHandle};
+use std::thread::{Builder, JoinHandle};
 
 use super::fork_gate::{Activity, Starting};
+use super::resident;
 
 thread_local! {
     static IS_CURRENT: Cell<bool> = const { Cell::new(false) };
@@ -16,7 +17,21 @@ pub(crate) fn spawn(
     role: &str,
     body: impl FnOnce() + Send + 'static,
 ) -> io::Result<JoinHandle<()>> {
-    let builder = thread::Builder::new().name(format!("saferecl-{role}"));
+    start(role, body, Builder::spawn)
+}
+
+/// As [`spawn`], for a thread that the user did not ask for, and so may be started from anywhere.
+pub(crate) fn spawn_detached(role: &str, body: impl FnOnce() + Send + 'static) -> io::Result<()> {
+    start(role, body, resident::spawn_detached)
+}
+
+fn start<R>(
+    role: &str,
+    body: impl FnOnce() + Send + 'static,
+    spawn: fn(Builder, Box<dyn FnOnce() + Send>) -> R,
+) -> R {
+    resident::stay_loaded();
+    let builder = Builder::new().name(format!("saferecl-{role}"));
     let starting = Starting::begin();
     let body = || {
         drop(starting);
@@ -24,7 +39,7 @@ pub(crate) fn spawn(
         unpin();
         body();
     };
-    with_signals_blocked(|| builder.spawn(body))
+    with_signals_blocked(|| spawn(builder, Box::new(body)))
 }
 
 /// Whether this thread came from [`spawn`].

@@ -72,7 +72,7 @@ impl Worker {
             return Err(kind.into());
         }
         // The handle is dropped, so that nothing waits for the thread at exit.
-        let started = background::spawn(self.role, body).map(drop);
+        let started = background::spawn_detached(self.role, body);
         (state.running, state.process) = (started.is_ok(), process::id());
         let failure = started.as_ref().err().map(|error| (Instant::now(), error.kind()));
         let failed_before = mem::replace(&mut state.failure, failure).is_some();
