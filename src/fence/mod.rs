@@ -25,7 +25,7 @@
 //!
 //! ```
 //! use saferecl::fence;
-//! use crate::platform::sync::atomic::{AtomicBool, Ordering::{Relaxed, SeqCst}};
+//! use std::sync::atomic::{AtomicBool, Ordering::{Relaxed, SeqCst}};
 //!
 //! let (busy, closing) = (AtomicBool::new(false), AtomicBool::new(false));
 //! std::thread::scope(|scope| {
@@ -40,6 +40,8 @@
 //!     assert!(saw_busy | worker.join().unwrap());
 //! });
 //! ```
+// A model has no system calls to choose from: its compiler fence is the light one.
+#![cfg_attr(saferecl_loom, allow(dead_code, unreachable_code))]
 
 mod edges;
 #[cfg(target_os = "linux")]
@@ -78,6 +80,8 @@ pub fn init() {
 /// The back end in use, choosing it if nothing has yet.
 #[inline]
 pub fn backend() -> Backend {
+    #[cfg(saferecl_loom)]
+    return Backend::Membarrier;
     #[cfg(target_os = "linux")]
     if membarrier::in_use() {
         return Backend::Membarrier;
@@ -88,7 +92,10 @@ pub fn backend() -> Backend {
 /// A fence that orders only against a [`heavy`] fence. `Relaxed` does nothing.
 #[doc(alias = "asymmetric_thread_fence_light")]
 #[inline]
+#[cfg_attr(saferecl_loom, track_caller)]
 pub fn light(order: Ordering) {
+    #[cfg(saferecl_loom)]
+    return compiler_fence(order);
     if order == Ordering::Relaxed {
         return;
     }
@@ -106,7 +113,10 @@ pub fn light(order: Ordering) {
 /// It can take microseconds, and aborts the process if a [sandbox](self#sandboxes) has begun to
 /// refuse `membarrier`.
 #[doc(alias = "asymmetric_thread_fence_heavy", alias = "membarrier")]
+#[cfg_attr(saferecl_loom, track_caller)]
 pub fn heavy(order: Ordering) {
+    #[cfg(saferecl_loom)]
+    return crate::platform::sync::model::fence::heavy(order);
     if order == Ordering::Relaxed {
         return;
     }
@@ -140,6 +150,7 @@ impl Light {
 
     /// `order` must not be `Relaxed`.
     #[inline]
+    #[cfg_attr(saferecl_loom, track_caller)]
     pub(crate) fn fence(self, order: Ordering) {
         #[cold]
         #[inline]

@@ -1,14 +1,14 @@
 //! States that the public API reaches only by chance, or after centuries.
 
 use std::panic;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use super::SeqLock;
 
 #[test]
 fn the_sequence_never_wraps() {
     let lock = SeqLock::new(0);
-    lock.set_sequence(u64::MAX - 3);
+    lock.sequence.store(u64::MAX - 3, Release);
     lock.store(1);
     // The second round shows that the first left the writers' lock free.
     for _ in 0..2 {
@@ -46,23 +46,23 @@ fn sleeps_until<R: Send>(wait: impl FnOnce() -> R + Send, release: impl FnOnce()
 #[test]
 fn a_reader_sleeps_while_a_writer_is_stuck_in_its_copy() {
     let lock = SeqLock::new(7);
-    lock.set_sequence(1);
+    lock.sequence.store(1, Release);
     assert_eq!(lock.try_load(), None);
-    assert_eq!(sleeps_until(|| lock.load(), || lock.set_sequence(2)), 7);
-    assert_eq!(lock.starving().load(Relaxed), 0);
+    assert_eq!(sleeps_until(|| lock.load(), || lock.sequence.store(2, Release)), 7);
+    assert_eq!(lock.starving.load(Relaxed), 0);
 }
 
 #[cfg(target_os = "linux")]
 #[test]
 fn a_writer_sleeps_until_a_starving_reader_is_through() {
     let lock = SeqLock::new(7);
-    lock.starving().store(1, Relaxed);
+    lock.starving.store(1, Relaxed);
     let mut seen = None;
     sleeps_until(
         || lock.store(8),
         || {
             seen = lock.try_load();
-            lock.starving().store(0, Relaxed);
+            lock.starving.store(0, Relaxed);
         },
     );
     assert_eq!((seen, lock.load()), (Some(7), 8));

@@ -5,7 +5,12 @@
 use std::sync::PoisonError;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::sync::{AtomicUsize, Condvar, Mutex, SPIN_ROUNDS, spin, thread_token};
+use crate::platform::sync::atomic::AtomicUsize;
+use crate::platform::sync::{Condvar, Mutex};
+
+/// How many times a waiter looks at a lock before it sleeps. Together they take about as long as
+/// a sleep and a wake-up.
+const SPIN_ROUNDS: u32 = if cfg!(saferecl_loom) { 1 } else { 64 };
 
 const FREE: usize = 0;
 /// Set beside the holder's token when its unlock must wake somebody.
@@ -98,4 +103,22 @@ impl Drop for Held<'_> {
             self.0.wake_one();
         }
     }
+}
+
+/// Leaves the lock's cache line to its holder for a moment. The pause grows slowly: doubling it
+/// would leave the lock idle after critical sections of middling length.
+fn spin(round: u32) {
+    for _ in 0..2 + round / 16 {
+        std::hint::spin_loop();
+    }
+}
+
+/// An even, non-zero number that no other live thread has.
+#[inline]
+fn thread_token() -> usize {
+    thread_local! {
+        // Having no destructor, it is still there while other thread-locals run theirs.
+        static ANCHOR: u32 = const { 0 };
+    }
+    ANCHOR.with(|anchor| std::ptr::from_ref(anchor).addr())
 }

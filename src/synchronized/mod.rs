@@ -2,7 +2,6 @@
 
 pub(crate) mod lock;
 mod set;
-mod sync;
 
 use std::cell::UnsafeCell;
 use std::fmt;

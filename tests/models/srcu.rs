@@ -1,144 +1,107 @@
-//! The reader protocol of independent domains: `src/rcu/flavors/native/counters.rs`, compiled unchanged.
+//! The reader protocol of independent domains.
 
-#[path = "../../src/rcu/flavors/native/counters.rs"]
-mod counters;
-
-mod sync {
-    pub use std::sync::atomic::Ordering;
-
-    pub use crate::asymmetric::{heavy, light};
-    pub use crate::weaken::{AtomicU64, AtomicUsize};
-}
-
-use std::rc::Rc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use loom::cell::UnsafeCell;
-use loom::sync::atomic::AtomicUsize;
+use saferecl::model::atomic::AtomicUsize;
+use saferecl::model::thread::{Spawned, spawn};
+use saferecl::model::{check, unwatched};
+use saferecl::rcu::{RcuDomain, Srcu};
 
-use self::counters::{Counts, Phase, drained};
-use crate::asymmetric::{THREADS, model, spawn, thread_index};
-use crate::weaken::assert_every_ordering_is_needed;
+use crate::object::Object;
+use crate::share;
+use crate::weaken::{assert_every_ordering_is_needed, orderings_in};
 
-/// A domain with one cell. Freeing is a write, so loom reports any read that it does not follow.
+const SOURCE: &str = "src/rcu/flavors/native/counters.rs";
+
+/// A domain with one cell.
 #[derive(Default)]
 struct World {
-    phase: Phase,
-    threads: [Counts; THREADS],
+    domain: RcuDomain<Srcu>,
+    /// Whether each reader has read before, so that its next section takes its flag.
+    flags: bool,
     current: AtomicUsize,
-    objects: [UnsafeCell<bool>; 3],
-}
-
-#[derive(Clone, Copy)]
-enum Section {
-    Flagged { thread: usize },
-    Counted { phase: usize },
+    objects: [Object; 3],
 }
 
 impl World {
-    /// With `flags`, every thread has read before, so that its flag is free.
-    fn new(flags: bool) -> Rc<Self> {
-        let world = Self::default();
-        world.threads.iter().filter(|_| flags).for_each(Counts::clear_flag);
-        Rc::new(world)
+    fn new(flags: bool) -> &'static Self {
+        let world = share(Self { flags, ..Self::default() });
+        world.warm_up();
+        world
     }
 
-    fn lock(&self) -> Section {
-        let own = &self.threads[thread_index()];
-        if own.take_flag(&self.phase) {
-            Section::Flagged { thread: thread_index() }
-        } else {
-            Section::Counted { phase: own.open(&self.phase) }
+    fn warm_up(&self) {
+        if self.flags {
+            unwatched(|| drop(self.domain.read_lock()));
         }
-    }
-
-    fn unlock(&self, section: Section) {
-        match section {
-            Section::Flagged { thread } => self.threads[thread].clear_flag(),
-            Section::Counted { phase } => self.threads[thread_index()].close(phase),
-        }
-    }
-
-    fn touch(&self, object: usize) {
-        // SAFETY: loom checks the access.
-        assert!(!self.objects[object].with(|freed| unsafe { *freed }), "[model] use after free");
     }
 
     fn read(&self) {
-        let section = self.lock();
-        self.touch(self.current.load(Acquire));
-        self.unlock(section);
+        let _guard = self.domain.read_lock();
+        self.objects[self.current.load(Acquire)].touch();
     }
 
-    /// Replaces the object and frees the old one. It looks once where the real writer would wait,
-    /// and gives up if that is not enough: looking again would only be a later first look.
-    fn replace(&self, new: usize) -> bool {
+    fn replace(&self, new: usize) {
         let old = self.current.swap(new, Release);
-        let mut clear = true;
-        self.phase.wait_for_readers(|phase| clear &= drained(phase, || self.threads.iter()));
-        if clear {
-            // SAFETY: loom checks the access.
-            self.objects[old].with_mut(|freed| unsafe { *freed = true });
-        }
-        clear
+        self.domain.synchronize();
+        self.objects[old].free();
+    }
+
+    fn spawn_writer(&'static self, replacements: usize) -> Spawned<()> {
+        spawn(move || (1..=replacements).for_each(|new| self.replace(new)))
     }
 }
 
 /// The second replacement meets a reader that read the phase before the first one.
 fn reader_and_two_grace_periods(flags: bool) {
-    model(3, move || {
+    check(3, &[SOURCE], move || {
         let world = World::new(flags);
-        let reader = spawn({
-            let world = world.clone();
-            move || world.read()
-        });
-        let _ = world.replace(1) && world.replace(2);
-        reader.join().unwrap();
-        assert!((0..2).all(|phase| drained(phase, || world.threads.iter())), "[model] stuck");
+        let writer = world.spawn_writer(2);
+        world.read();
+        writer.join();
+        // Nothing is left open in either phase, or this would never end.
+        world.domain.synchronize();
     });
 }
 
 /// A section ends on another thread, while the thread that began it opens the next.
 fn section_changes_threads(flags: bool) {
-    model(2, move || {
+    check(2, &[SOURCE], move || {
         let world = World::new(flags);
-        let (section, object) = (world.lock(), world.current.load(Relaxed));
-        let (heir, writer) = (world.clone(), world.clone());
+        let (guard, object) = (world.domain.read_lock(), world.current.load(Relaxed));
         let heir = spawn(move || {
-            heir.touch(object);
-            heir.unlock(section);
+            world.objects[object].touch();
+            drop(guard);
         });
-        let writer = spawn(move || writer.replace(1));
+        let writer = world.spawn_writer(1);
         world.read();
-        heir.join().unwrap();
-        writer.join().unwrap();
+        heir.join();
+        writer.join();
     });
 }
 
 /// A counted section stays open while another comes and goes, on two other threads' counts.
 fn a_closing_does_not_make_up_for_another_section() {
-    model(3, || {
+    check(3, &[SOURCE], || {
         let world = World::new(false);
-        let (_held, object) = (world.lock(), world.current.load(Relaxed));
-        let (reader, writer) = (world.clone(), world.clone());
-        let reader = spawn(move || reader.read());
-        assert!(!spawn(move || writer.replace(1)).join().unwrap(), "[model] ended early");
-        world.touch(object);
-        reader.join().unwrap();
+        let (held, object) = (world.domain.read_lock(), world.current.load(Relaxed));
+        let reader = spawn(|| world.read());
+        let writer = world.spawn_writer(1);
+        reader.join();
+        assert!(!world.objects[object].is_freed(), "[model] the grace period ended early");
+        drop(held);
+        writer.join();
     });
 }
 
 #[test]
 fn nothing_is_freed_under_a_reader_and_every_ordering_is_needed() {
-    let tried = assert_every_ordering_is_needed("srcu/counters.rs", || {
+    let tried = assert_every_ordering_is_needed(&[SOURCE], || {
         for flags in [true, false] {
             reader_and_two_grace_periods(flags);
             section_changes_threads(flags);
         }
         a_closing_does_not_make_up_for_another_section();
     });
-    let code =
-        include_str!("../../src/rcu/flavors/native/counters.rs").lines().map(str::trim_start);
-    let orders = |line: &&str| ["Acquire)", "Release)", "SeqCst)"].iter().any(|o| line.contains(o));
-    assert_eq!(tried.len(), code.filter(|line| !line.starts_with("//")).filter(orders).count());
+    assert_eq!(tried, orderings_in(SOURCE));
 }

@@ -1,8 +1,5 @@
-//! `SeqLock`, and the loom model of it and of the lock that it shares with `SynchronizedValue`.
+//! `SeqLock`.
 
-// Sanitizers cannot follow loom's stack switches.
-#[cfg(not(sanitized))]
-mod model;
 mod racing;
 #[path = "../support/mod.rs"]
 mod support;

@@ -6,7 +6,8 @@ use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::segment::{Header, Miss, Segment};
-use super::sys::{AtomicPtr, Class, Role, const_fn};
+use crate::collections::reclaim::{Class, Role};
+use crate::platform::sync::atomic::AtomicPtr;
 
 /// Invariant: the chain owns the segments from `head` on. `head` never passes `tail`, and the
 /// thread that moves `head` off a segment retires it. Both are null until the first push, which
@@ -22,13 +23,11 @@ pub(super) struct Chain<T> {
 impl<T> Chain<T> {
     const CLASS: Class = Class::of(Segment::<T>::LARGEST);
 
-    const_fn! {
-        pub(super) fn new() -> Self {
-            Self {
-                head: AtomicPtr::new(ptr::null_mut()),
-                tail: AtomicPtr::new(ptr::null_mut()),
-                owns: PhantomData,
-            }
+    pub(super) const fn new() -> Self {
+        Self {
+            head: AtomicPtr::new(ptr::null_mut()),
+            tail: AtomicPtr::new(ptr::null_mut()),
+            owns: PhantomData,
         }
     }
 
@@ -116,10 +115,19 @@ impl<T> Chain<T> {
         // The producer that linked `to` may have stalled before it moved the tail.
         self.move_tail(from, to);
         if self.head.compare_exchange(from.as_ptr(), to, Release, Relaxed).is_ok() {
+            #[cfg(saferecl_loom)]
+            self.check_retirement(from.as_ptr());
             let (block, layout) = (from.as_ptr().cast(), from.layout());
             // SAFETY: neither end points to it now, and the exchange gave it to this thread.
             unsafe { Self::CLASS.retire(block, move |block| alloc::dealloc(block, layout)) };
         }
+    }
+
+    #[cfg(saferecl_loom)]
+    fn check_retirement(&self, segment: *mut Header<T>) {
+        let linked = [self.head.latest(), self.tail.latest()].contains(&segment);
+        assert!(!linked, "[model] a segment was retired while an end pointed to it");
+        crate::platform::sync::model::note_retired(segment.addr());
     }
 
     pub(super) fn len(&self) -> usize {

@@ -2,7 +2,6 @@
 
 mod chain;
 mod segment;
-mod sys;
 
 use std::fmt;
 use std::iter::FusedIterator;

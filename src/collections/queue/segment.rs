@@ -12,8 +12,19 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
 
-use super::sys::{AtomicPtr, AtomicU8, AtomicUsize, Backoff, UnsafeCell};
-use super::sys::{FIRST_SLOTS, SEGMENT_BYTES};
+use crate::collections::backoff::Backoff;
+use crate::platform::sync::UnsafeCell;
+use crate::platform::sync::atomic::{AtomicPtr, AtomicU8, AtomicUsize};
+
+/// The slots of a queue's first segment. Each later one has twice as many, up to `SEGMENT_BYTES`.
+const FIRST_SLOTS: usize = 16;
+/// The most room that a segment's slots take, unless a single slot is larger. In a model, that of
+/// two slots of a byte.
+const SEGMENT_BYTES: usize = match (cfg!(saferecl_loom), cfg!(sanitized)) {
+    (true, _) => 2 * size_of::<Slot<u8>>(),
+    (_, true) => 256,
+    _ => 16 << 10,
+};
 
 const EMPTY: u8 = 0;
 const FULL: u8 = 1;
@@ -102,7 +113,6 @@ impl<T> Segment<T> {
             (&raw mut (*header).capacity).write(capacity);
             for slot in (0..capacity).map(|index| this.slots().add(index)) {
                 (&raw mut (*slot).state).write(AtomicU8::new(EMPTY));
-                UnsafeCell::init(&raw mut (*slot).value);
             }
         }
         this
@@ -239,7 +249,8 @@ impl<T> Segment<T> {
                 if !self.is_claimed_after(index) {
                     return Err(Miss::Empty);
                 }
-                if backoff.is_spent() {
+                // A model has no patience, so it skips a slot as soon as it may.
+                if cfg!(saferecl_loom) || backoff.is_spent() {
                     // Whichever of the two marks wins, the next round finds the slot settled.
                     let _ = slot.state.compare_exchange(EMPTY, SKIPPED, Relaxed, Relaxed);
                 } else {

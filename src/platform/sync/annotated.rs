@@ -4,7 +4,7 @@
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Release};
-use std::sync::{self, LockResult, PoisonError, WaitTimeoutResult};
+use std::sync::{self, LockResult, PoisonError, TryLockError, TryLockResult, WaitTimeoutResult};
 use std::time::Duration;
 
 use crate::platform::failure::lock;
@@ -22,8 +22,21 @@ impl<T> Mutex<T> {
         map(self.0.lock(), |inner| MutexGuard::new(self, inner))
     }
 
+    pub(crate) fn try_lock(&self) -> TryLockResult<MutexGuard<'_, T>> {
+        let locked = match self.0.try_lock() {
+            Ok(inner) => Ok(inner),
+            Err(TryLockError::Poisoned(poisoned)) => Err(poisoned),
+            Err(TryLockError::WouldBlock) => return Err(TryLockError::WouldBlock),
+        };
+        Ok(map(locked, |inner| MutexGuard::new(self, inner))?)
+    }
+
     pub(crate) fn get_mut(&mut self) -> LockResult<&mut T> {
         self.0.get_mut()
+    }
+
+    pub(crate) fn into_inner(self) -> LockResult<T> {
+        self.0.into_inner()
     }
 }
 
@@ -106,6 +119,16 @@ impl Condvar {
         })
     }
 
+    pub(crate) fn wait_timeout<'a, T>(
+        &self,
+        guard: MutexGuard<'a, T>,
+        timeout: Duration,
+    ) -> LockResult<(MutexGuard<'a, T>, WaitTimeoutResult)> {
+        let (mutex, inner) = guard.into_parts();
+        let waited = self.0.wait_timeout(inner, timeout);
+        map(waited, |(inner, result)| (MutexGuard::new(mutex, inner), result))
+    }
+
     pub(crate) fn wait_timeout_while<'a, T>(
         &self,
         guard: MutexGuard<'a, T>,
@@ -157,33 +180,5 @@ impl<T> OnceLock<T> {
             self.ready.store(true, Release);
             value
         })
-    }
-}
-
-pub(crate) struct LazyLock<T>(OnceLock<T>, fn() -> T);
-
-impl<T> LazyLock<T> {
-    pub(crate) const fn new(f: fn() -> T) -> Self {
-        Self(OnceLock::new(), f)
-    }
-}
-
-impl<T> Deref for LazyLock<T> {
-    type Target = T;
-
-    fn deref(&self) -> &T {
-        self.0.get_or_init(self.1)
-    }
-}
-
-pub(crate) struct Once(OnceLock<()>);
-
-impl Once {
-    pub(crate) const fn new() -> Self {
-        Self(OnceLock::new())
-    }
-
-    pub(crate) fn call_once(&self, f: impl FnOnce()) {
-        self.0.get_or_init(f);
     }
 }

@@ -1,48 +1,45 @@
 //! A domain, one shared pointer, and objects that notice being used after they are reclaimed.
 
-use std::cell::Cell;
-use std::ptr;
+use std::cell::RefCell;
+use std::mem::offset_of;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
+use std::{array, ptr};
 
-use loom::cell::UnsafeCell;
-use loom::thread::JoinHandle;
+use saferecl::hazard::{HazardDomain, HazardHead, HazardObject, HazardPointer};
+use saferecl::model::atomic::AtomicPtr;
+use saferecl::model::check;
+use saferecl::model::thread::{Spawned, spawn};
 
-use super::raw::{Core, Link, Slot};
-use super::sys::AtomicPtr;
-use crate::asymmetric::{self, Light, spawn};
+use crate::object::Object;
+use crate::share;
 
-pub struct Object {
-    /// Loom reports any access that is not ordered with a write.
-    live: UnsafeCell<bool>,
-    link: Link,
+pub const WATCHED: &[&str] = &["src/hazard/"];
+
+pub type Pointer = HazardPointer<&'static HazardDomain>;
+
+#[derive(Default)]
+pub struct Node {
+    pub object: Object,
+    head: HazardHead,
 }
 
-impl Object {
-    fn set_live(&self, live: bool) {
-        // SAFETY: loom checks the access.
-        let was = self.live.with_mut(|cell| unsafe { cell.replace(live) });
-        assert_ne!(was, live, "[model] an object was made or reclaimed twice");
-    }
+// SAFETY: the offset is that of a `HazardHead`.
+unsafe impl HazardObject for Node {
+    const HEAD_OFFSET: usize = offset_of!(Self, head);
 
-    pub fn is_live(&self) -> bool {
-        // SAFETY: loom checks the access.
-        self.live.with(|live| unsafe { *live })
+    unsafe fn reclaim(this: *mut Self) {
+        // SAFETY: a node's memory outlives its domain.
+        unsafe { (*this).object.free() }
     }
+}
 
-    pub fn read(&self) {
-        assert!(self.is_live(), "[model] a reader used a reclaimed object");
-    }
-
-    pub fn reclaim(&self) {
-        self.set_live(false);
+impl Node {
+    fn as_ptr(&self) -> *mut Self {
+        ptr::from_ref(self).cast_mut()
     }
 
     pub fn assert_reclaimed(&self) {
-        assert!(!self.is_live(), "[model] an object was not reclaimed");
-    }
-
-    pub fn as_ptr(&self) -> *mut Self {
-        ptr::from_ref(self).cast_mut()
+        assert!(self.object.is_freed(), "[model] an object was not reclaimed");
     }
 }
 
@@ -53,92 +50,62 @@ pub enum Retirement {
 }
 
 pub struct World {
-    pub core: Core,
-    /// Starts at the first object.
-    pub source: AtomicPtr<Object>,
-    pub objects: &'static [Object; 4],
-    threads: Cell<Vec<JoinHandle<()>>>,
+    pub domain: HazardDomain,
+    /// Starts at the first node, which is the only live one.
+    source: AtomicPtr<Node>,
+    pub nodes: &'static [Node; 4],
+    threads: RefCell<Vec<Spawned<()>>>,
 }
 
 impl World {
     /// Runs `body` and joins its threads, then checks that no retired object is lost.
+    #[track_caller]
     pub fn check(preemptions: usize, body: impl Fn(&'static World) + Send + Sync + 'static) {
-        asymmetric::model(preemptions, move || {
-            let objects = Box::into_raw(Box::new(std::array::from_fn(|i| Object {
-                live: UnsafeCell::new(i == 0),
-                link: Link::new(),
-            })));
-            // SAFETY: both boxes are freed only once every thread has been joined. A failing
-            // model leaks them, since loom cannot be used while it unwinds.
-            unsafe {
-                let world = Box::into_raw(Box::new(World {
-                    core: Core::new(None),
-                    source: AtomicPtr::new((*objects)[0].as_ptr()),
-                    objects: &*objects,
-                    threads: Cell::default(),
-                }));
+        check(preemptions, WATCHED, move || {
+            let nodes = share(array::from_fn(|_| Node::default()));
+            nodes[1..].iter().for_each(|node| node.object.free());
+            let (domain, source) = (HazardDomain::new(), AtomicPtr::new(nodes[0].as_ptr()));
+            let threads = RefCell::default();
+            let world = Box::into_raw(Box::new(World { domain, source, nodes, threads }));
+            // SAFETY: the world is freed only once every thread has been joined.
+            let current = unsafe {
                 body(&*world);
-                (*world).join();
+                (*world).threads.take().into_iter().for_each(Spawned::join);
                 let current = (*world).source.load(Relaxed);
                 drop(Box::from_raw(world));
-                for object in Box::from_raw(objects).iter() {
-                    assert_eq!(object.is_live(), object.as_ptr() == current, "[model] a leak");
-                }
+                current
+            };
+            for node in nodes {
+                assert_eq!(node.object.is_freed(), node.as_ptr() != current, "[model] a leak");
             }
         });
     }
 
     pub fn spawn(&self, body: impl FnOnce() + 'static) {
-        let thread = spawn(body);
-        let mut threads = self.threads.take();
-        threads.push(thread);
-        self.threads.set(threads);
+        self.threads.borrow_mut().push(spawn(body));
     }
 
-    pub fn join(&self) {
-        self.threads.take().into_iter().for_each(|thread| thread.join().unwrap());
+    /// Made before threads start, it keeps the domain's lock out of a reader's path.
+    pub fn pointer(&'static self) -> Pointer {
+        HazardPointer::new_in(&self.domain)
     }
 
-    /// An idle slot. Claimed before threads start, it keeps the lock out of a reader's path.
-    pub fn slot(&self) -> &Slot {
-        // SAFETY: the address is zero.
-        unsafe { self.core.pool.claim(0) }.unwrap()
+    /// Protects and reads the current object.
+    pub fn read(&self, pointer: &mut Pointer) {
+        // SAFETY: a node's memory outlives the threads.
+        unsafe { (*pointer.protect(&self.source)).object.touch() }
     }
 
-    /// Protects and reads the current object, as the holder of `slot`.
-    pub fn read(&self, slot: &Slot) {
-        // SAFETY: the models give each slot one holder, and objects outlive their threads.
-        unsafe { (*slot.protect(&self.source, Light, <*mut Object>::addr)).read() }
-    }
-
-    /// Ends the caller's hold on `slot`.
-    pub fn free(&self, slot: &Slot) {
-        // SAFETY: the models give each slot one holder.
-        unsafe { slot.free() }
-    }
-
-    /// Brings an object to life and links it. Returns the one that it unlinked.
-    pub fn swap(&self, index: usize) -> &'static Object {
-        self.objects[index].set_live(true);
-        // SAFETY: the source always points to one of the objects.
-        unsafe { &*self.source.swap(self.objects[index].as_ptr(), AcqRel) }
-    }
-
-    pub fn retire(&self, object: &Object, how: Retirement) {
-        // SAFETY: the object is unlinked, and outlives the domain.
+    /// Brings a node to life and links it, and retires the one that it unlinked.
+    pub fn store(&self, index: usize, how: Retirement) {
+        self.nodes[index].object.revive();
+        let old = self.source.swap(self.nodes[index].as_ptr(), AcqRel);
+        // SAFETY: the node is unlinked, and its memory outlives the domain.
         unsafe {
             match how {
-                Retirement::Buffered => self.core.retire(object.as_ptr(), |o| (*o).reclaim()),
-                Retirement::Intrusive => self.core.retire_linked(
-                    object.as_ptr().cast(),
-                    ptr::from_ref(&object.link).cast_mut(),
-                    |object, _| (*object.cast::<Object>()).reclaim(),
-                ),
+                Retirement::Buffered => self.domain.retire(old, |old| Node::reclaim(old)),
+                Retirement::Intrusive => self.domain.retire_intrusive(old),
             }
         }
-    }
-
-    pub fn store(&self, index: usize, how: Retirement) {
-        self.retire(self.swap(index), how);
     }
 }

@@ -4,14 +4,18 @@
 
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 
-use loom::sync::atomic::fence;
+use saferecl::fence::heavy;
+use saferecl::model::atomic::fence;
 
-use super::world::{NESTING, PHASE, before_fence, world};
-use crate::asymmetric::heavy;
+use super::World;
+
+/// The low half of a counter is the nesting depth, and the next bit is the phase.
+const PHASE: usize = 1 << (usize::BITS / 2);
+const NESTING: usize = PHASE - 1;
 
 #[derive(Clone, Copy)]
 pub struct Writer {
-    pub quiescent: bool,
+    pub world: &'static World,
     pub membarrier: bool,
     /// Whether it has polled for long enough to use its futex.
     pub sleepy: bool,
@@ -20,11 +24,10 @@ pub struct Writer {
 impl Writer {
     /// Publishes object `new`, and frees the one before it if a grace period ends.
     pub fn replace(self, new: usize) -> Option<()> {
-        world().current.store(new, Release);
-        if self.quiescent { self.advance_counter() } else { self.flip_phase() }?;
-        before_fence();
+        self.world.current.store(new, Release);
+        if self.world.waiting.is_some() { self.advance_counter() } else { self.flip_phase() }?;
         self.fence_everyone();
-        world().objects[new - 1].free();
+        self.world.objects[new - 1].free();
         Some(())
     }
 
@@ -33,7 +36,7 @@ impl Writer {
     }
 
     fn flip_phase(self) -> Option<()> {
-        let global = &world().global.counter;
+        let global = self.world.global;
         let old = global.load(Relaxed);
         let holds = |counter, current| counter & NESTING != 0 && (counter ^ current) & PHASE != 0;
         self.fence_everyone();
@@ -50,7 +53,7 @@ impl Writer {
 
     /// QSBR on a 64-bit machine.
     fn advance_counter(self) -> Option<()> {
-        let global = &world().global.counter;
+        let global = self.world.global;
         let new = global.load(Relaxed) + 2;
         fence(SeqCst);
         global.store(new, Relaxed);
@@ -61,17 +64,17 @@ impl Writer {
 
     /// Returns the reader's counter once it no longer `holds`.
     fn wait_while(self, holds: impl Fn(usize) -> bool) -> Option<usize> {
-        let (reader, futex) = (&world().reader, &world().global.flag);
+        let (reader, futex) = (self.world.reader, self.world.futex);
         loop {
             if self.sleepy {
                 futex.store(-1, Relaxed);
-                if self.quiescent {
+                if let Some(waiting) = self.world.waiting {
                     fence(Release);
-                    reader.flag.store(1, Relaxed);
+                    waiting.store(1, Relaxed);
                 }
                 self.fence_everyone();
             }
-            let counter = reader.counter.load(Relaxed);
+            let counter = reader.load(Relaxed);
             if !holds(counter) {
                 if self.sleepy {
                     self.fence_everyone();
