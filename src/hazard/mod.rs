@@ -46,7 +46,6 @@ mod raw;
 #[cfg(feature = "serde")]
 mod serde;
 mod sweeper;
-mod sys;
 mod wait;
 
 pub use allocator_api2::alloc::{AllocError, Allocator};

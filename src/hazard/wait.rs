@@ -3,12 +3,13 @@
 //! Guards move between threads unseen, so a waiter knows that it is itself the reader only if the
 //! process has no other thread. Any other long wait may yet end, so it is only reported.
 
+use std::fs;
 use std::time::{Duration, Instant};
-use std::{fs, hint, thread};
 
 use super::HazardDomain;
 use super::raw::PATIENCE;
 use crate::platform::failure::warn;
+use crate::platform::sync::{hint, thread};
 use crate::platform::thread_info::ThreadId;
 
 /// The value is protected by a guard or hazard pointer that no other thread is there to end.

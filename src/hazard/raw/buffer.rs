@@ -5,7 +5,11 @@ use std::mem::MaybeUninit;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::retired::{Batch, Retired};
-use super::sys::{AtomicUsize, BUFFER_CAPACITY, UnsafeCell};
+use crate::platform::sync::UnsafeCell;
+use crate::platform::sync::atomic::AtomicUsize;
+
+/// Retirements that a thread gathers before it takes the domain's lock. A power of two.
+const BUFFER_CAPACITY: usize = if cfg!(saferecl_loom) { 2 } else { 64 };
 
 /// A circular queue. Its thread pushes, and whoever holds the domain's lock pops.
 ///

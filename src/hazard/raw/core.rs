@@ -14,8 +14,12 @@ use super::pace::{self, Micros, Ration};
 use super::pool::Pool;
 use super::retired::{Batch, Inbox, Link, Reclaim, Retired};
 use super::running::{Running, Watched};
-use super::sys::{AtomicBool, AtomicIsize, AtomicUsize, DEFAULT_THRESHOLD, MutexGuard};
-use super::sys::{PerThread, const_fn};
+use crate::platform::per_thread::PerThread;
+use crate::platform::sync::MutexGuard;
+use crate::platform::sync::atomic::{AtomicBool, AtomicIsize, AtomicUsize};
+
+/// Retirements between scans, unless there are more hazard pointers or the user chose a number.
+pub(super) const DEFAULT_THRESHOLD: usize = if cfg!(sanitized) { 16 } else { 2000 };
 
 pub(crate) struct Core {
     pub(crate) pool: Pool,
@@ -81,40 +85,36 @@ impl Counts {
 }
 
 impl Core {
-    const_fn! {
-        pub(crate) fn new(allocator: Option<Box<dyn Allocator + Send + Sync>>) -> Self {
-            Self::with_pace(allocator, true)
-        }
+    pub(crate) const fn new(allocator: Option<Box<dyn Allocator + Send + Sync>>) -> Self {
+        Self::with_pace(allocator, true)
     }
 
-    const_fn! {
-        /// Unless `eager`, only the threshold sets off a scan.
-        pub(crate) fn with_pace(
-            allocator: Option<Box<dyn Allocator + Send + Sync>>,
-            eager: bool,
-        ) -> Self {
-            Self {
-                pool: Pool::new(allocator),
-                buffers: PerThread::new(),
-                eager: AtomicBool::new(eager),
-                intake: CachePadded::new(Intake {
-                    inbox: Inbox::new(),
-                    room: AtomicIsize::new(DEFAULT_THRESHOLD as isize),
-                    turn: AtomicUsize::new(pace::ANY_TIME),
-                }),
-                state: Watched::new(State {
-                    pending: Batch::new(),
-                    spare: Vec::new(),
-                    threshold: DEFAULT_THRESHOLD,
-                    threshold_is_fixed: false,
-                    ration: Ration::new(),
-                    running: Running::new(),
-                    cleaners: 0,
-                    unfinished: Batch::new(),
-                    counts: Counts { retired: 0, reclaimed: 0, deleter_panics: 0, scans: 0 },
-                    retired_when_scanned: 0,
-                }),
-            }
+    /// Unless `eager`, only the threshold sets off a scan.
+    pub(crate) const fn with_pace(
+        allocator: Option<Box<dyn Allocator + Send + Sync>>,
+        eager: bool,
+    ) -> Self {
+        Self {
+            pool: Pool::new(allocator),
+            buffers: PerThread::new(),
+            eager: AtomicBool::new(eager),
+            intake: CachePadded::new(Intake {
+                inbox: Inbox::new(),
+                room: AtomicIsize::new(DEFAULT_THRESHOLD as isize),
+                turn: AtomicUsize::new(pace::ANY_TIME),
+            }),
+            state: Watched::new(State {
+                pending: Batch::new(),
+                spare: Vec::new(),
+                threshold: DEFAULT_THRESHOLD,
+                threshold_is_fixed: false,
+                ration: Ration::new(),
+                running: Running::new(),
+                cleaners: 0,
+                unfinished: Batch::new(),
+                counts: Counts { retired: 0, reclaimed: 0, deleter_panics: 0, scans: 0 },
+                retired_when_scanned: 0,
+            }),
         }
     }
 

@@ -8,7 +8,8 @@ use std::cell::{Cell, RefCell};
 use std::ptr;
 
 use super::retired::Batch;
-use super::sys::{Activity, fatal, thread_local};
+use crate::platform::failure::fatal;
+use crate::platform::fork_gate::Activity;
 use crate::platform::thread_info::ThreadId;
 
 struct Frame {

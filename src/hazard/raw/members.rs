@@ -11,7 +11,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::frame::{self, Busy};
 use super::retired::{Batch, Captures, Deleter, Retired, Role};
 use super::running::{Runner, Running, Watched};
-use super::sys::AtomicBool;
+use crate::platform::sync::atomic::AtomicBool;
 
 /// A table that a burst has stretched past this is freed once it is empty.
 const KEPT_PLACES: usize = 64;

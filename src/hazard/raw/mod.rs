@@ -25,4 +25,3 @@ pub(super) use self::members::Members;
 pub(super) use self::retired::{Link, Retired};
 pub(super) use self::running::PATIENCE;
 pub(super) use self::slot::Slot;
-use super::sys;

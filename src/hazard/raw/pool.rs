@@ -11,7 +11,11 @@ use crossbeam_utils::CachePadded;
 use super::registry::{self, Hazards, Registry, Table};
 use super::ring::Ring;
 use super::slot::Slot;
-use super::sys::{Activity, Mutex, PerThread, const_fn, fence, lock};
+use crate::fence;
+use crate::platform::failure::lock;
+use crate::platform::fork_gate::Activity;
+use crate::platform::per_thread::PerThread;
+use crate::platform::sync::Mutex;
 
 /// All of its memory comes from the domain's allocator.
 pub(crate) struct Pool {
@@ -22,13 +26,8 @@ pub(crate) struct Pool {
 }
 
 impl Pool {
-    const_fn! {
-        pub(super) fn new(allocator: Option<Box<dyn Allocator + Send + Sync>>) -> Self {
-            Self {
-                rings: PerThread::new_in(Memory(allocator)),
-                registry: Mutex::new(Registry::new()),
-            }
-        }
+    pub(super) const fn new(allocator: Option<Box<dyn Allocator + Send + Sync>>) -> Self {
+        Self { rings: PerThread::new_in(Memory(allocator)), registry: Mutex::new(Registry::new()) }
     }
 
     /// Makes the caller the holder of a slot that has `address` published in it.

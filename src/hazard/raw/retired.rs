@@ -6,7 +6,9 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::members;
 use super::registry::Hazards;
-use super::sys::{AtomicPtr, UnsafeCell, const_fn, contain};
+use crate::platform::failure::contain;
+use crate::platform::sync::UnsafeCell;
+use crate::platform::sync::atomic::AtomicPtr;
 
 /// Room for a deleter's captures. Larger ones are boxed.
 pub(super) type Captures = MaybeUninit<[*mut (); 2]>;
@@ -153,11 +155,9 @@ unsafe impl Send for Link {}
 unsafe impl Sync for Link {}
 
 impl Link {
-    const_fn! {
-        pub(crate) fn new() -> Self {
-            let (next, object) = (ptr::null_mut(), ptr::null_mut());
-            Self(UnsafeCell::new(Fields { next, object, reclaim: |_, _| () }))
-        }
+    pub(crate) const fn new() -> Self {
+        let (next, object) = (ptr::null_mut(), ptr::null_mut());
+        Self(UnsafeCell::new(Fields { next, object, reclaim: |_, _| () }))
     }
 
     /// # Safety
@@ -200,10 +200,8 @@ unsafe fn drain(mut first: *mut Link, mut each: impl FnMut(*mut Link, Fields)) {
 pub(super) struct Inbox(AtomicPtr<Link>);
 
 impl Inbox {
-    const_fn! {
-        pub(super) fn new() -> Self {
-            Self(AtomicPtr::new(ptr::null_mut()))
-        }
+    pub(super) const fn new() -> Self {
+        Self(AtomicPtr::new(ptr::null_mut()))
     }
 
     /// # Safety

@@ -7,7 +7,9 @@ use std::{iter, ptr};
 use allocator_api2::alloc::AllocError;
 
 use super::slot::Slot;
-use super::sys::FIRST_SLOTS;
+
+/// The slots that a thread starts with.
+const FIRST_SLOTS: usize = if cfg!(saferecl_loom) { 1 } else { 8 };
 
 /// A circle of slots with a cursor. A holder frees its slot in place, wherever it runs, and the
 /// cursor finds it on a later lap.

@@ -6,8 +6,9 @@ use std::time::Duration;
 use std::{iter, ptr};
 
 use super::frame;
-use super::sys::{Condvar, Mutex, MutexGuard, const_fn, lock};
+use crate::platform::failure::lock;
 use crate::platform::failure::warn;
+use crate::platform::sync::{Condvar, Mutex, MutexGuard};
 use crate::platform::thread_info::ThreadId;
 
 /// How long a wait may last before it is reported.
@@ -70,10 +71,8 @@ pub(super) struct Watched<S> {
 }
 
 impl<S: AsMut<Running>> Watched<S> {
-    const_fn! {
-        pub(super) fn new(state: S) -> Self {
-            Self { state: Mutex::new(state), finished: Condvar::new() }
-        }
+    pub(super) const fn new(state: S) -> Self {
+        Self { state: Mutex::new(state), finished: Condvar::new() }
     }
 
     pub(super) fn lock(&self) -> MutexGuard<'_, S> {

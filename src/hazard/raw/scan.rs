@@ -3,13 +3,13 @@
 use std::mem;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::core::{Core, Locked, State};
+use super::core::{Core, DEFAULT_THRESHOLD, Locked, State};
 use super::frame::{self, Busy};
 use super::members::Members;
 use super::pace::{self, Micros};
 use super::retired::Batch;
 use super::running::Runner;
-use super::sys::{Activity, DEFAULT_THRESHOLD};
+use crate::platform::fork_gate::Activity;
 
 /// Reading this many idle slots costs about as much as reclaiming one object.
 const IDLE_SLOTS_PER_OBJECT: usize = 16;

@@ -4,8 +4,8 @@ use std::cell::Cell;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
-use super::sys::fence::Light;
-use super::sys::{AtomicBool, AtomicPtr, AtomicUsize, const_fn};
+use crate::fence::Light;
+use crate::platform::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize};
 
 /// Marks a slot that nobody holds. No object with a size has this address.
 const FREE: usize = usize::MAX;
@@ -30,15 +30,13 @@ pub(crate) struct Slot {
 unsafe impl Sync for Slot {}
 
 impl Slot {
-    const_fn! {
-        /// A slot that is never free, to stand in for "no slot" without a test for null.
-        pub(crate) fn occupied() -> Self {
-            Self {
-                hazard: AtomicUsize::new(0),
-                reserved: AtomicBool::new(false),
-                next: Cell::new(ptr::null()),
-                older: None,
-            }
+    /// A slot that is never free, to stand in for "no slot" without a test for null.
+    pub(crate) const fn occupied() -> Self {
+        Self {
+            hazard: AtomicUsize::new(0),
+            reserved: AtomicBool::new(false),
+            next: Cell::new(ptr::null()),
+            older: None,
         }
     }
 
