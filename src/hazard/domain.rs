@@ -62,12 +62,6 @@ pub struct HazardDomain {
 
 static GLOBAL: HazardDomain = HazardDomain::new();
 
-/// Cleans up the global domain. Returns whether any deleter finished meanwhile, on any thread.
-#[track_caller]
-pub(crate) fn reclaim_global() -> bool {
-    GLOBAL.reclaim()
-}
-
 impl HazardDomain {
     /// Makes an empty domain, without allocating.
     pub const fn new() -> Self {
@@ -169,20 +163,13 @@ impl HazardDomain {
     #[doc(alias = "hazard_pointer_clean_up", alias = "hazptr_cleanup", alias = "barrier")]
     #[track_caller]
     pub fn clean_up(&self) {
-        self.reclaim();
-    }
-
-    /// [`clean_up`](Self::clean_up), which also tells whether any deleter finished meanwhile.
-    #[track_caller]
-    fn reclaim(&self) -> bool {
         assert!(
             !raw::in_deleter(),
             "`clean_up` was called from a deleter, where it could wait for itself; \
              call it outside the destructors of retired objects"
         );
-        let ran = self.core.clean_up();
+        self.core.clean_up();
         boxed::release_spares();
-        ran
     }
 
     /// How many retirements set off a scan.

@@ -52,7 +52,6 @@ pub use allocator_api2::alloc::{AllocError, Allocator};
 
 pub use self::cell::HazardCell;
 pub use self::cohort::Cohort;
-pub(crate) use self::domain::reclaim_global;
 pub use self::domain::{HazardDomain, Stats};
 pub use self::guard::HazardRef;
 pub use self::handle::{DomainHandle, Global};
@@ -60,6 +59,7 @@ pub use self::linked::Linked;
 pub use self::object::{HazardHead, HazardObject};
 pub use self::option_cell::HazardOptionCell;
 pub use self::pointer::HazardPointer;
+pub(crate) use self::raw::in_deleter;
 pub use self::sweeper::Sweeper;
 #[cfg(unix)]
 pub(crate) use self::sweeper::resume_in_child;

@@ -20,7 +20,8 @@ mod scan;
 mod slot;
 
 pub(super) use self::core::{Core, Counts};
-pub(super) use self::frame::{in_deleter, innermost};
+pub(crate) use self::frame::in_deleter;
+pub(super) use self::frame::innermost;
 pub(super) use self::members::Members;
 pub(super) use self::retired::{Link, Retired};
 pub(super) use self::running::PATIENCE;

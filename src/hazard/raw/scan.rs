@@ -51,12 +51,11 @@ impl Core {
     }
 
     /// Reclaims every unprotected object that was retired before the call, and what their deleters
-    /// retire. The caller is not a deleter. Returns whether any deleter finished meanwhile.
-    pub(crate) fn clean_up(&self) -> bool {
+    /// retire. The caller is not a deleter.
+    pub(crate) fn clean_up(&self) {
         let wait = |state| self.state.wait(state, "`clean_up`");
         let _busy = Busy::begin(self.id());
         let mut state = self.state.lock();
-        let before = state.counts.reclaimed;
         state.cleaners += 1;
         // Running scans hold what their deleters have retired so far, and hand it in as they end.
         state = wait(state);
@@ -71,7 +70,6 @@ impl Core {
             let State { unfinished, pending, .. } = &mut *state;
             unfinished.move_to(pending);
         }
-        state.counts.reclaimed != before
     }
 
     /// Runs the deleters that a cohort still has, and waits for those that other threads took.
