@@ -13,7 +13,7 @@ use crate::rcu::{Flavor, Memb, ReadGuard};
 /// until it is dropped.
 ///
 /// ```
-/// let timers = saferecl::collections::RcuBTreeMap::<_, _>::new();
+/// let timers = saferecl::BTreeMap::new();
 /// let timers = timers.pin();
 /// timers.insert(30, "retry");
 /// timers.insert(5, "ping");

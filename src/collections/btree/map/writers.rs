@@ -232,9 +232,7 @@ where
     /// section. A writer that waits for it under a guard is one, and holds up grace periods.
     ///
     /// ```
-    /// use saferecl::collections::RcuBTreeMap;
-    ///
-    /// let accounts = RcuBTreeMap::from([("rent", 100), ("savings", 0)]);
+    /// let accounts = saferecl::BTreeMap::from([("rent", 100), ("savings", 0)]);
     /// let paid = accounts.transaction(|t| {
     ///     *t.get_mut("rent").unwrap() -= 30;
     ///     *t.get_mut("savings").unwrap() += 30;
@@ -246,7 +244,6 @@ where
     /// });
     /// assert!(paid);
     /// assert_eq!(accounts.pin().get_many(["rent", "savings"]), [Some(&70), Some(&30)]);
-    /// # let _: RcuBTreeMap<_, _> = accounts;
     /// ```
     ///
     /// # Panics
