@@ -44,6 +44,7 @@ impl Place {
         Self { bucket, offset: (index + FIRST - (FIRST << bucket)) as u32 }
     }
 
+    #[inline]
     fn index(self) -> usize {
         (FIRST << self.bucket) - FIRST + self.offset as usize
     }
@@ -67,6 +68,14 @@ thread_local! {
 fn place() -> Place {
     // Unlike `with`, `try_with` is inlined across codegen units.
     HELD.try_with(|held| held.place.get()).unwrap_or(Place::NONE)
+}
+
+/// This thread's index, if it has one. No other live thread has the same, and what its earlier
+/// holders did happens before this call.
+#[inline]
+pub(crate) fn own_index() -> Option<usize> {
+    let place = place();
+    (place != Place::NONE).then(|| place.index())
 }
 
 /// A hold on this thread's index, which keeps its slots its own.
