@@ -1,9 +1,8 @@
 //! A few slots of the global domain that each thread keeps at hand.
 
-use std::cell::Cell;
-
 use super::raw::Slot;
 use super::{AllocError, HazardDomain};
+use crate::platform::static_cell::StaticCell;
 use crate::platform::thread_exit::{self, ExitHook};
 
 const LEN: usize = 4;
@@ -12,7 +11,7 @@ static NO_SLOT: Slot = Slot::occupied();
 
 thread_local! {
     /// Each is `NO_SLOT` or reserved by this thread. Having no destructor makes it one load away.
-    static CACHE: [Cell<&'static Slot>; LEN] = const { [const { Cell::new(&NO_SLOT) }; LEN] };
+    static CACHE: [StaticCell<Slot>; LEN] = const { [const { StaticCell::new(&NO_SLOT) }; LEN] };
     static AT_EXIT: ExitHook = const { ExitHook::new(empty) };
 }
 
@@ -21,8 +20,9 @@ fn empty() {
     CACHE.with(|cache| cache.iter().for_each(|entry| exchange(entry, &NO_SLOT)));
 }
 
-fn exchange(entry: &Cell<&'static Slot>, slot: &'static Slot) {
-    let old = entry.replace(slot);
+fn exchange(entry: &StaticCell<Slot>, slot: &'static Slot) {
+    let old = entry.get();
+    entry.set(slot);
     // Every thread reads `NO_SLOT`, so it must not be written.
     if !std::ptr::eq(old, &NO_SLOT) {
         // SAFETY: this thread reserved what was in its cache.

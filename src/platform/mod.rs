@@ -10,6 +10,7 @@ pub(crate) mod fork_gate;
 pub(crate) mod per_thread;
 pub(crate) mod recycle;
 pub(crate) mod resident;
+pub(crate) mod static_cell;
 pub(crate) mod thread_exit;
 pub(crate) mod thread_info;
 pub(crate) mod tsan;

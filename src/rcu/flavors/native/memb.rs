@@ -11,6 +11,7 @@ use super::readers::Readers;
 use crate::platform::per_thread::Lease;
 use crate::platform::sync::LazyLock;
 use crate::platform::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use crate::platform::static_cell::StaticCell;
 use crate::platform::thread_exit::{self, ExitHook};
 use crate::platform::thread_info::ThreadId;
 use crate::rcu::engine::{Backend, Engine, Profile};
@@ -50,7 +51,7 @@ static ATTACHED: AtomicUsize = AtomicUsize::new(0);
 
 struct Local {
     /// Invariant: `STAND_IN`, or this thread's counts in `READERS` while `lease` keeps them so.
-    counts: Cell<&'static Counts>,
+    counts: StaticCell<Counts>,
     lease: Cell<Option<ManuallyDrop<Lease>>>,
     /// Open sections other than the one that took the flag.
     counted: Cell<usize>,
@@ -64,7 +65,7 @@ struct Local {
 thread_local! {
     static LOCAL: Local = const {
         Local {
-            counts: Cell::new(&STAND_IN),
+            counts: StaticCell::new(&STAND_IN),
             lease: Cell::new(None),
             counted: Cell::new(0),
             unscoped: Cell::new(0),
