@@ -12,6 +12,8 @@ mod support;
 #[cfg(asan)]
 mod memory_faults;
 #[cfg(tsan)]
+mod ordered_btree;
+#[cfg(tsan)]
 mod ordered_collections;
 #[cfg(tsan)]
 mod ordered_others;

@@ -14,6 +14,7 @@ mod support;
 
 #[macro_use]
 mod cells;
+mod btree;
 mod collections;
 mod controls;
 mod crew;

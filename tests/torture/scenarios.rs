@@ -23,6 +23,7 @@ fn flavor<F: Flavor>(pointers: fn(&Run)) -> Vec<Scenario> {
         scenario(F::NAME, "pointers", pointers),
         scenario(F::NAME, "list", |run| collections::list(run, RcuDomain::<F>::global())),
         scenario(F::NAME, "map", collections::map::run::<F>),
+        scenario(F::NAME, "ordered-map", crate::btree::run::<F>),
     ]
 }
 
