@@ -54,6 +54,9 @@ mod seqlock;
 mod synchronized;
 
 pub use aliases::*;
+#[cfg(saferecl_loom)]
+#[doc(hidden)]
+pub use platform::sync::model;
 pub use reclaim::*;
 pub use seqlock::SeqLock;
 pub use synchronized::{SynchronizedSet, SynchronizedValue, apply};

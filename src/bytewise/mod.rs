@@ -31,13 +31,13 @@ macro_rules! select_path {
     };
 }
 
-// Sanitizers and Miri cannot see into assembly.
+// Sanitizers, loom and Miri cannot see into assembly.
 select_path! {
     if all(
         target_arch = "x86_64",
         target_pointer_width = "64",
         target_feature = "sse2",
-        not(any(sanitized, miri))
+        not(any(sanitized, saferecl_loom, miri))
     ) {
         mod x86_64;
         use x86_64 as path;
@@ -48,7 +48,8 @@ select_path! {
 }
 
 use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
-use std::sync::atomic::fence;
+
+use crate::platform::sync::atomic::fence;
 
 pub use container::AtomicPerByte;
 pub(crate) use shared::SharedBytes;

@@ -3,7 +3,7 @@
 //! Nothing wider will do: two copies may cut the same memory into words differently, and racing
 //! atomics of different sizes are undefined.
 
-use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use crate::platform::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
 // A size that the compiler knows needs no code of its own here.
 pub(crate) use {load as load_fixed, store as store_fixed};

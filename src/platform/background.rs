@@ -2,10 +2,10 @@
 
 use std::cell::Cell;
 use std::io;
-use std::thread::{Builder, JoinHandle};
 
 use super::fork_gate::{Activity, Starting};
 use super::resident;
+use super::sync::thread::{Builder, JoinHandle};
 
 thread_local! {
     static IS_CURRENT: Cell<bool> = const { Cell::new(false) };

@@ -69,6 +69,7 @@ pub(crate) fn contain(user_code: impl FnOnce()) -> bool {
 }
 
 /// Locks a mutex whose data stays valid whatever panicked under it.
+#[cfg_attr(saferecl_loom, track_caller)]
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -5,7 +5,8 @@
 //! its lock while constructors run, one of which may be waiting for a thread that uses this crate.
 
 use std::io;
-use std::thread::Builder;
+
+use super::sync::thread::Builder;
 
 /// Call it before leaving code to run later. It never waits for the loader's lock.
 ///
@@ -85,7 +86,7 @@ pub(crate) fn stay_loaded() {
 ///
 /// `std` registers a thread-local destructor on whichever thread spawns, and glibc takes that lock
 /// to do so. So a bare thread does the spawning, or the work itself if it cannot.
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
+#[cfg(all(target_os = "linux", target_env = "gnu", not(saferecl_loom)))]
 pub(crate) fn spawn_detached<F>(builder: Builder, body: F) -> io::Result<()>
 where
     F: FnOnce() + Send + 'static,
@@ -123,7 +124,7 @@ where
 }
 
 /// Starts a thread that nothing joins.
-#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
+#[cfg(not(all(target_os = "linux", target_env = "gnu", not(saferecl_loom))))]
 pub(crate) fn spawn_detached<F>(builder: Builder, body: F) -> io::Result<()>
 where
     F: FnOnce() + Send + 'static,

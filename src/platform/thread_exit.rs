@@ -5,7 +5,8 @@
 //! thread-locals may be gone by then, so each hook is a thread-local destructor of its own.
 
 use std::cell::Cell;
-use std::thread::LocalKey;
+
+use super::sync::thread::LocalKey;
 
 /// What to run when a thread exits. It lives in a `thread_local!`, declared beside the state that
 /// it gives back. That state has no destructor, which keeps it one load away.
@@ -41,12 +42,15 @@ impl ExitHook {
 ///
 /// On Linux that always succeeds: a thread that is already exiting gets the call in the C library's
 /// next pass over its keys, of which there are four.
+#[cfg_attr(saferecl_loom, allow(unreachable_code))]
 pub(crate) fn arm(hook: &'static LocalKey<ExitHook>) -> bool {
-    let arm = |hook: &ExitHook| {
-        if !hook.armed.replace(true) {
+    let arm = |own: &ExitHook| {
+        if !own.armed.replace(true) {
+            #[cfg(saferecl_loom)]
+            return super::sync::thread::at_exit(|| hook.with(ExitHook::fire));
             super::resident::stay_loaded();
             #[cfg(target_os = "linux")]
-            pthread::push(hook);
+            pthread::push(own);
         }
     };
     hook.try_with(arm).is_ok()

@@ -8,8 +8,12 @@ use super::Task;
 use crate::platform::failure::lock;
 use crate::platform::sync::Mutex;
 
-/// Tasks in a chunk. Few under a sanitizer, so that short tests cross chunks.
-pub(super) const CHUNK: u64 = if cfg!(sanitized) { 4 } else { 256 };
+/// Tasks in a chunk. Few under a sanitizer or loom, so that short tests cross chunks.
+pub(super) const CHUNK: u64 = match (cfg!(saferecl_loom), cfg!(sanitized)) {
+    (true, _) => 2,
+    (_, true) => 4,
+    _ => 256,
+};
 
 /// Enough for the default high-water mark.
 const MOST_POOLED: usize = 256;
@@ -24,7 +28,9 @@ impl Chunk {
     /// The slot for a queue position.
     #[inline]
     pub(super) fn slot(&self, position: u64) -> *mut Task {
-        UnsafeCell::raw_get(self.tasks.as_ptr().wrapping_add((position % CHUNK) as usize))
+        let slot = self.tasks.as_ptr().wrapping_add((position % CHUNK) as usize);
+        crate::platform::sync::note_write(slot);
+        UnsafeCell::raw_get(slot)
     }
 }
 

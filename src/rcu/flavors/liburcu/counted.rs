@@ -22,7 +22,7 @@ pub(crate) struct Counted<L>(pub(super) PhantomData<L>);
 
 /// Pairs with liburcu's writer, whose `membarrier` or signal stands in for a missing fence.
 #[inline]
-#[cfg_attr(test, track_caller)] // The models weaken each call on its own.
+#[cfg_attr(saferecl_loom, track_caller)] // The models weaken each call on its own.
 fn reader_fence(full: bool) {
     if full { fence(SeqCst) } else { compiler_fence(SeqCst) }
 }

@@ -1,10 +1,10 @@
 //! One flavor of liburcu: its entry points, and its grace periods as an engine's backend.
 
 use crate::platform::sync::atomic::AtomicBool;
+use crate::platform::sync::thread::LocalKey;
 use std::ffi::c_void;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::thread::LocalKey;
 
 use urcu_sys::{call_rcu_data, pthread_t, rcu_flavor_struct};
 

@@ -1,9 +1,9 @@
 //! The readers of an independent domain, and how a grace period waits for them.
 
 use crate::platform::sync::atomic::{AtomicBool, AtomicU64};
+use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::time::Duration;
-use std::{ptr, thread};
 
 use crossbeam_utils::{Backoff, CachePadded};
 
@@ -12,12 +12,12 @@ use super::counters::{Counts, Phase, drained};
 use crate::fence;
 use crate::platform::failure::lock;
 use crate::platform::per_thread::{self, PerThread};
-use crate::platform::sync::Mutex;
+use crate::platform::sync::{Mutex, thread};
 use crate::platform::thread_info::ThreadId;
 use crate::rcu::engine::{Backend, Profile};
 use crate::rcu::flavors::{Token, profile};
 
-const SPINS: usize = 12;
+const SPINS: usize = if cfg!(saferecl_loom) { 0 } else { 12 };
 const FIRST_SLEEP: Duration = Duration::from_micros(20);
 const LONGEST_SLEEP: Duration = Duration::from_millis(5);
 
