@@ -74,6 +74,8 @@ mod manual {
     mod hazard_pointers {}
     #[doc = include_str!("../docs/linking.md")]
     mod linking {}
+    #[doc = include_str!("../docs/ordered-map.md")]
+    mod ordered_map {}
     #[doc = include_str!("../docs/service.md")]
     mod service {}
 }
