@@ -25,15 +25,9 @@ fn an_old_system_library_gives_way_to_the_bundled_one() {
 #[test]
 fn an_unexpected_reader_record_turns_inlining_off() {
     let mut project = Project::new("run", BUNDLED).env("URCU_SYS_INLINE", "0");
-    let (stdout, _) = project.succeeds();
-    let (summary, include) = stdout.trim_end().split_once('\n').unwrap();
-    assert_eq!(summary, "0.14.1 bundled poll=1 inline=0");
+    let (tree, stdout) = project.bundled_tree("tree");
+    assert_eq!(stdout.lines().next(), Some("0.14.1 bundled poll=1 inline=0"));
 
-    let original = env::split_paths(include).last().unwrap().join("..");
-    let tree = project.dir.join("tree");
-    fs::create_dir_all(&tree).unwrap();
-    let parts = ["configure.ac", "include", "src"].map(|part| original.join(part));
-    assert!(Command::new("cp").arg("-R").args(parts).arg(&tree).status().unwrap().success());
     // Moves `registered` to bit 1, which no offset or size reveals.
     let header = tree.join("include/urcu/static/urcu-common.h");
     let text = fs::read_to_string(&header).unwrap();
@@ -43,6 +37,58 @@ fn an_unexpected_reader_record_turns_inlining_off() {
     let (stdout, stderr) = project.succeeds();
     assert_eq!(stdout.lines().next(), Some("0.14.1 bundled poll=1 inline=0"));
     assert!(stderr.contains("unexpected layout"), "{stderr}");
+}
+
+#[test]
+fn an_incomplete_source_tree_names_what_is_missing() {
+    let mut project = Project::new("run", BUNDLED);
+    let (tree, _) = project.bundled_tree("incomplete");
+    let mut project = project.env("URCU_SYS_SRC_DIR", &tree);
+    // An installed liburcu has the last of these too, and must not supply it.
+    for file in ["src/wfstack.c", "src/urcu.c", "src/urcu-die.h", "include/urcu/wfcqueue.h"] {
+        let (path, text) = (tree.join(file), fs::read(tree.join(file)).unwrap());
+        fs::remove_file(&path).unwrap();
+        let stderr = project.fails_saying(&["is incomplete", file.split_once('/').unwrap().1]);
+        assert!(!stderr.contains("C compiler installed"), "{stderr}");
+        fs::write(path, text).unwrap();
+    }
+}
+
+/// The bundled library plays the installed one, under other version numbers.
+#[test]
+fn an_installation_is_reported_as_what_it_is() {
+    let mut project = Project::new("run", BUNDLED);
+    let (stdout, _) = project.succeeds();
+    let built: Vec<_> = env::split_paths(stdout.lines().nth(1).unwrap()).collect();
+    let prefix = project.dir.join("prefix");
+    let _ = fs::remove_dir_all(&prefix);
+    fs::create_dir_all(prefix.join("urcu")).unwrap();
+    fs::copy(built[0].join("urcu/config.h"), prefix.join("urcu/config.h")).unwrap();
+    fs::copy(built[0].join("../liburcu_bundled.a"), prefix.join("liburcu-all.a")).unwrap();
+    let include = format!("{}:{}", prefix.display(), built[1].display());
+
+    // It has only an archive.
+    for (version, inline) in [("0.15.6", 1), ("0.15.7", 0), ("0.16.0-pre", 0)] {
+        project = project.installation(version, &include, &prefix);
+        let (stdout, stderr) = project.succeeds();
+        let summary = format!("{version} system-static poll=1 inline={inline}");
+        assert_eq!(stdout.lines().next(), Some(&*summary));
+        assert_eq!(stderr.contains("newer than any that saferecl knows"), inline == 0, "{stderr}");
+    }
+
+    // With a target, the flag leaves build scripts alone, and those are reused.
+    let version = Command::new(env!("CARGO")).arg("-vV").output().unwrap().stdout;
+    let version = String::from_utf8(version).unwrap();
+    let host = version.lines().find_map(|line| line.strip_prefix("host: ")).unwrap();
+    project.cargo.args(["--target", host]);
+    fs::write(prefix.join("liburcu-all.so"), "").unwrap();
+    let mut project = project
+        .installation("0.15.1", &include, &prefix)
+        .env("URCU_SYS_LINK", "system")
+        .env("RUSTFLAGS", "-Ctarget-feature=+crt-static");
+    assert_eq!(project.succeeds().0.lines().next(), Some("0.15.1 system-static poll=1 inline=1"));
+    fs::remove_file(prefix.join("liburcu-all.a")).unwrap();
+    project.fails_saying(&["`crt-static`", "0.15.1 that pkg-config found has no static archives"]);
 }
 
 #[test]

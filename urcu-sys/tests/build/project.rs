@@ -57,11 +57,35 @@ impl Project {
 
     /// Supplies a pkg-config that reports `version` for every package.
     pub fn system_version(self, version: &str) -> Self {
-        let script = format!("#!/bin/sh\ncase \"$*\" in *--modversion*) echo {version};; esac\n");
+        self.pkg_config(version, "")
+    }
+
+    /// Supplies a pkg-config that finds liburcu `version`, with its libraries in `lib`.
+    pub fn installation(self, version: &str, include: &str, lib: &Path) -> Self {
+        let include = env::split_paths(include).map(|dir| format!("-I{} ", dir.display()));
+        let flags = format!("{} -L{} -lurcu-all", String::from_iter(include), lib.display());
+        self.pkg_config(version, &format!("*) echo {flags};;"))
+    }
+
+    fn pkg_config(self, version: &str, other_cases: &str) -> Self {
+        let cases = format!("*--modversion*) echo {version};; {other_cases}");
         let path = self.dir.join(format!("pkg-config-{version}"));
-        fs::write(&path, script).unwrap();
+        fs::write(&path, format!("#!/bin/sh\ncase \"$*\" in {cases} esac\n")).unwrap();
         fs::set_permissions(&path, fs::Permissions::from_mode(0o755)).unwrap();
         self.env("PKG_CONFIG", path)
+    }
+
+    /// Copies the bundled source, and returns the copy's root and what the program prints.
+    pub fn bundled_tree(&mut self, name: &str) -> (PathBuf, String) {
+        let (stdout, _) = self.succeeds();
+        let include = stdout.lines().nth(1).unwrap();
+        let original = env::split_paths(include).last().unwrap().join("..");
+        let tree = self.dir.join(name);
+        let _ = fs::remove_dir_all(&tree);
+        fs::create_dir_all(&tree).unwrap();
+        let parts = ["configure.ac", "include", "src"].map(|part| original.join(part));
+        assert!(Command::new("cp").arg("-R").args(parts).arg(&tree).status().unwrap().success());
+        (tree, stdout)
     }
 
     /// Returns standard output and standard error.
@@ -73,13 +97,15 @@ impl Project {
         (String::from_utf8(output.stdout).unwrap(), stderr)
     }
 
+    /// Returns standard error.
     #[track_caller]
-    pub fn fails_saying(mut self, phrases: &[&str]) {
+    pub fn fails_saying(&mut self, phrases: &[&str]) -> String {
         let output = self.cargo.output().unwrap();
         let stderr = String::from_utf8_lossy(&output.stderr);
         assert!(!output.status.success(), "the build succeeded:\n{stderr}");
         for phrase in phrases {
             assert!(stderr.contains(phrase), "no `{phrase}` in:\n{stderr}");
         }
+        stderr.into_owned()
     }
 }
