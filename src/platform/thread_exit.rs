@@ -1,8 +1,10 @@
 //! Running code when a thread exits.
 //!
-//! On Linux the hooks run from a pthread key's destructor, after Rust's thread-local ones. Those can
-//! therefore use the crate, and a first use from a C destructor is cleaned up too. Elsewhere
-//! thread-locals may be gone by then, so each hook is a thread-local destructor of its own.
+//! On Linux the hooks run from a pthread key's destructor. That is after Rust's thread-local ones,
+//! except with musl or in a static program, where those hang on a key too and the older key goes
+//! first. A hook that is armed again runs in the next pass, so in either order those destructors
+//! can use the crate, as can C's. Elsewhere thread-locals may be gone by the time of a key's
+//! destructor, so each hook is a thread-local destructor of its own.
 
 use std::cell::Cell;
 
