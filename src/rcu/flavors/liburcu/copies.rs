@@ -127,8 +127,12 @@ fn search(objects: &[Object<'_>], flavor: &'static str, ours: usize) -> Option<S
     if !flavors.is_empty() {
         return Some(SecondCopy { flavor: Some(flavor), files: Vec::from_iter(flavors) });
     }
-    // C that takes nothing from our copy keeps its tables to itself.
-    (ours_is_used && !tables.is_empty())
+    // C keeps its tables to itself only if it takes nothing from our copy, and has a flavor for them.
+    let states =
+        [c"urcu_memb_gp", c"urcu_qsbr_gp", c"urcu_bp_gp", c"urcu_mb_gp", c"urcu_signal_gp"];
+    let has_any_flavor =
+        |object: &Object<'_>| states.iter().any(|state| object.definition(state).is_some());
+    (!tables.is_empty() && (ours_is_used || !others().any(has_any_flavor)))
         .then(|| SecondCopy { flavor: None, files: Vec::from_iter(tables) })
 }
 
@@ -158,8 +162,8 @@ impl fmt::Display for SecondCopy {
             ),
             None => (
                 "cds_lfht".into(),
-                "C code takes some symbols from each, and a table of one is corrupted by the \
-                 functions of the other",
+                "C code uses parts of each, and the tables of one do not work with the functions \
+                 or flavors of the other",
             ),
         };
         let files: Vec<_> = self.files.iter().map(|file| file.to_string_lossy()).collect();
