@@ -19,8 +19,7 @@ ifeq ($(URCU_SYS_LINK),bundled)
 # The bundled liburcu is inside the Rust library, so even stage 1 links that, with nothing ported.
 stage1_liburcu := $(OUT)/librouter1.a
 else
-# saferecl's collections refer to liburcu-cds, whether or not the program uses them.
-LDLIBS += $(shell pkg-config --libs liburcu-memb liburcu-cds)
+LDLIBS += $(shell pkg-config --libs liburcu-memb)
 endif
 
 STAGES := $(OUT)/stage1 $(OUT)/stage2 $(OUT)/stage3
