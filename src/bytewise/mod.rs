@@ -14,45 +14,37 @@
 //!
 //! | Path | Used | Uninitialized bytes, padding | Pointers |
 //! |---|---|---|---|
-//! | assembly | on 64-bit x86, except under a sanitizer or Miri | allowed | copied intact |
+//! | assembly | on x86-64 and little-endian AArch64, with 64-bit pointers, except under a sanitizer or Miri | allowed | copied intact |
 //! | portable | everywhere else | undefined behavior | lose their provenance |
 //!
 //! The portable path reads each byte as an integer. Code that must be right on both paths copies
 //! only initialized bytes, and passes a pointer as the result of `expose_provenance`.
 
+#[cfg(bytewise_aarch64)]
+mod aarch64;
 mod container;
+#[cfg(any(bytewise_aarch64, bytewise_x86_64))]
+mod pieces;
+#[cfg(any(test, not(any(bytewise_aarch64, bytewise_x86_64))))]
+mod portable;
 mod shared;
-
-/// Compiles the first group of items where the assembly path is usable, else the second.
-macro_rules! select_path {
-    (if $condition:meta { $($assembly:item)* } else { $($portable:item)* }) => {
-        $(#[cfg($condition)] $assembly)*
-        $(#[cfg(not($condition))] $portable)*
-    };
-}
-
-// Sanitizers, loom and Miri cannot see into assembly.
-select_path! {
-    if all(
-        target_arch = "x86_64",
-        target_pointer_width = "64",
-        target_feature = "sse2",
-        not(any(sanitized, saferecl_loom, miri))
-    ) {
-        mod x86_64;
-        use x86_64 as path;
-    } else {
-        mod portable;
-        use portable as path;
-    }
-}
+#[cfg(test)]
+mod tests;
+#[cfg(bytewise_x86_64)]
+mod x86_64;
 
 use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
 
-use crate::platform::sync::atomic::fence;
-
+#[cfg(bytewise_aarch64)]
+use aarch64 as path;
 pub use container::AtomicPerByte;
+#[cfg(not(any(bytewise_aarch64, bytewise_x86_64)))]
+use portable as path;
 pub(crate) use shared::SharedBytes;
+#[cfg(bytewise_x86_64)]
+use x86_64 as path;
+
+use crate::platform::sync::atomic::fence;
 
 /// Copies `count` bytes from shared memory at `src` to private memory at `dest`, reading each byte
 /// atomically.

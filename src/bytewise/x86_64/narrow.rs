@@ -7,6 +7,8 @@ use std::arch::asm;
 use std::arch::x86_64::__m128i;
 use std::mem::MaybeUninit;
 
+use crate::bytewise::pieces;
+
 /// The vector move. Mixing its two encodings stalls some processors, so match the compiler's.
 #[cfg(target_feature = "avx")]
 macro_rules! movups {
@@ -69,31 +71,11 @@ piece!(bytes16, movups!(), __m128i, xmm_reg "", a 0);
 piece!(bytes32, movups!(), __m128i, xmm_reg "", a 0, b 16);
 piece!(bytes64, movups!(), __m128i, xmm_reg "", a 0, b 16, c 32, d 48);
 
-/// Defines a copy as whole 64-byte pieces, then one piece for each lower bit of the length.
-macro_rules! copy {
-    ($direction:ident: $($size:literal $piece:ident),+) => {
-        /// # Safety
-        ///
-        /// As for the public copy in the same direction.
-        #[inline(always)]
-        pub(super) unsafe fn $direction(dest: *mut u8, src: *const u8, count: usize) {
-            let mut at = 0;
-            while count - at >= 64 {
-                // SAFETY: 64 bytes remain.
-                unsafe { bytes64::$direction(dest.add(at), src.add(at)) };
-                at += 64;
-            }
-            if at == count {
-                return;
-            }
-            $(if count & $size != 0 {
-                let at = count & !(2 * $size - 1);
-                // SAFETY: `at` sums the higher bits of `count`, so `at + $size <= count`.
-                unsafe { $piece::$direction(dest.add(at), src.add(at)) };
-            })+
-        }
-    };
-}
-
-copy!(load: 32 bytes32, 16 bytes16, 8 bytes8, 4 bytes4, 2 bytes2, 1 bytes1);
-copy!(store: 32 bytes32, 16 bytes16, 8 bytes8, 4 bytes4, 2 bytes2, 1 bytes1);
+pieces::copy!(load:
+    bytes64::load, bytes32::load, bytes16::load,
+    bytes8::load, bytes4::load, bytes2::load, bytes1::load
+);
+pieces::copy!(store:
+    bytes64::store, bytes32::store, bytes16::store,
+    bytes8::store, bytes4::store, bytes2::store, bytes1::store
+);

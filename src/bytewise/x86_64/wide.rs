@@ -108,20 +108,23 @@ macro_rules! kernel {
     };
 }
 
-// Registers from 16 up leave no upper halves for SSE code to trip over.
+// Registers from 16 up leave no upper halves for SSE code to trip over. No AVX-512 register is an
+// operand, so this needs no target feature, which Rust before 1.89 could not enable.
 kernel! {
-    #[target_feature(enable = "avx512bw,bmi2")]
+    #[target_feature(enable = "bmi2")]
     avx512(dest, src, count) {
         256 => moves!(dest, src, "vmovups", "zmm16" 0, "zmm17" 64, "zmm18" 128, "zmm19" 192),
         128 => moves!(dest, src, "vmovups", "zmm16" 0, "zmm17" 64),
         64 => moves!(dest, src, "vmovups", "zmm16" 0),
         // Bytes outside the mask are neither accessed nor faulted on.
         _ => asm!(
-            "vmovdqu8 zmm16 {{{mask}}} {{z}}, [{src}]",
-            "vmovdqu8 [{dest}] {{{mask}}}, zmm16",
-            mask = in(kreg) _bzhi_u64(!0, count as u32),
+            "kmovq k1, {mask}",
+            "vmovdqu8 zmm16 {{k1}} {{z}}, [{src}]",
+            "vmovdqu8 [{dest}] {{k1}}, zmm16",
+            mask = in(reg) _bzhi_u64(!0, count as u32),
             dest = in(reg) dest,
             src = in(reg) src,
+            out("k1") _,
             out("zmm16") _,
             options(nostack, preserves_flags),
         ),
@@ -132,9 +135,11 @@ kernel! {
 /// halves dirty, which slows the caller's SSE code from then on.
 #[target_feature(enable = "avx")]
 unsafe fn avx(dest: *mut u8, src: *const u8, count: usize) {
-    // SAFETY: the caller's contract.
-    unsafe { avx_moves(dest, src, count) };
-    _mm256_zeroupper();
+    // SAFETY: the caller's contract, which includes AVX.
+    unsafe {
+        avx_moves(dest, src, count);
+        _mm256_zeroupper();
+    }
 }
 
 kernel! {

@@ -3,12 +3,15 @@
 use std::arch::is_x86_feature_detected;
 use std::arch::x86_64::{__cpuid_count, _mm256_zeroupper, _xgetbv};
 
-use crate::x86_64::wide;
+use crate::bytewise::x86_64::wide;
 
 #[test]
 fn no_kernel_leaves_upper_halves_dirty() {
+    #[allow(unused_unsafe, reason = "older compilers need it")]
+    // SAFETY: every x86-64 processor has the instruction.
+    let state_features = unsafe { __cpuid_count(0xd, 1) }.eax;
     // Not every processor says which of its register files are in use.
-    if !is_x86_feature_detected!("avx") || __cpuid_count(0xd, 1).eax & 4 == 0 {
+    if !is_x86_feature_detected!("avx") || state_features & 4 == 0 {
         return;
     }
     let clean_after = |work: &mut dyn FnMut()| {

@@ -2,9 +2,7 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use saferecl::bytewise::{atomic_load_per_byte_memcpy, atomic_store_per_byte_memcpy};
-
-use crate::portable;
+use crate::bytewise::{atomic_load_per_byte_memcpy, atomic_store_per_byte_memcpy, portable};
 
 type Copy = unsafe fn(*mut u8, *const u8, usize);
 
@@ -33,23 +31,19 @@ fn paths() -> Vec<Path> {
     ];
     paths.push(path("portable load", portable::load_fixed));
     paths.push(path("portable store", portable::store_fixed));
-    paths.extend(assembly_paths());
+    #[cfg(bytewise_x86_64)]
+    paths.extend(x86_64_paths());
     paths
 }
 
-#[cfg(all(target_arch = "x86_64", target_pointer_width = "64", not(sanitized)))]
-fn assembly_paths() -> Vec<Path> {
-    use crate::x86_64::{load, load_fixed, store, store_fixed, wide};
+#[cfg(bytewise_x86_64)]
+fn x86_64_paths() -> Vec<Path> {
+    use crate::bytewise::x86_64::{load, load_fixed, store, store_fixed, wide};
     let entries = [load as Copy, store, load_fixed, store_fixed].into_iter().enumerate();
     let entries = entries.map(|(i, copy)| Path { name: format!("entry {i}"), copy, shortest: 0 });
     let kernels = wide::supported().enumerate();
     let kernels = kernels.map(|(i, copy)| Path { name: format!("kernel {i}"), copy, shortest: 65 });
     entries.chain(kernels).collect()
-}
-
-#[cfg(not(all(target_arch = "x86_64", target_pointer_width = "64", not(sanitized))))]
-fn assembly_paths() -> Vec<Path> {
-    Vec::new()
 }
 
 /// Bytes that are never the canary and have no short period.
@@ -152,7 +146,7 @@ fn nothing_outside_the_ranges_is_accessed() {
     }
 }
 
-#[cfg(all(target_arch = "x86_64", target_pointer_width = "64", not(sanitized)))]
+#[cfg(any(bytewise_aarch64, bytewise_x86_64))]
 #[test]
 fn the_assembly_path_carries_padding_and_pointers() {
     use std::mem::MaybeUninit;
