@@ -32,22 +32,6 @@ pub(crate) fn acquire<T: ?Sized>(_key: *const T) {
     __tsan_acquire(_key.cast());
 }
 
-/// Calls [`acquire`] when the result is dropped.
-#[cfg(urcu)]
-#[inline(always)]
-pub(crate) fn acquire_on_return<T>(key: *const T) -> impl Sized {
-    struct Pending<T>(#[cfg_attr(not(tsan), expect(dead_code))] *const T);
-
-    #[cfg(tsan)]
-    impl<T> Drop for Pending<T> {
-        fn drop(&mut self) {
-            acquire(self.0);
-        }
-    }
-
-    Pending(key)
-}
-
 /// Hides the accesses of `f`, for memory that liburcu hands to other threads. Allocating counts as
 /// a write, even in C. `f` must not unwind.
 #[cfg(urcu)]
