@@ -1,5 +1,6 @@
 //! Runs a test's body in a process of its own, with a deadline.
 
+use std::ffi::OsString;
 use std::io::Read;
 use std::process::{self, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
@@ -9,6 +10,19 @@ use super::DEADLINE;
 
 const MARKER: &str = "SAFERECL_TEST_CHILD";
 const STARTED: &str = "[child started]";
+
+/// The emulator that runs this program. The kernel could not start a child without it.
+pub fn emulator() -> Option<OsString> {
+    env::var_os("SAFERECL_TEST_EMULATOR")
+}
+
+fn this_program() -> Command {
+    let program = env::current_exe().unwrap();
+    let Some(emulator) = emulator() else { return Command::new(program) };
+    let mut command = Command::new(emulator);
+    command.arg(program);
+    command
+}
 
 /// How a child ended.
 #[derive(Debug)]
@@ -52,7 +66,7 @@ pub fn in_child(configure: impl FnOnce(&mut Command), body: impl FnOnce()) -> Ou
         process::exit(0);
     }
     let test = thread::current().name().expect("the harness names a test's thread").to_owned();
-    let mut command = Command::new(env::current_exe().unwrap());
+    let mut command = this_program();
     command.args([&test, "--exact", "--nocapture", "--include-ignored"]).env(MARKER, "1");
     command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::piped());
     configure(&mut command);

@@ -22,7 +22,7 @@ fn race(threads: usize, f: impl Fn(usize) + Sync) {
 
 /// Gives up the processor now and then, so that others find the lock held and its holder away.
 fn dawdle(round: usize) {
-    if round.is_multiple_of(512) {
+    if round % 512 == 0 {
         thread::yield_now();
     }
 }
