@@ -12,6 +12,10 @@
 //!
 //! `INTERLEAVE=replace/memb,replace/seize` skips criterion, takes turns among the rows that start
 //! with one of those names, and prints their time for each operation.
+//!
+//! `PACING=1` instead prints the worst store beside a slow reader, and what more reclaimers give.
+
+mod pacing;
 
 use std::hint::black_box;
 use std::process::Command;
@@ -317,6 +321,9 @@ fn main() {
     }
     if let Ok(prefixes) = env::var("INTERLEAVE") {
         return interleave(rows, &prefixes);
+    }
+    if env::var_os("PACING").is_some() {
+        return pacing::run();
     }
     let mut criterion = Criterion::default().configure_from_args();
     for row in &rows {

@@ -1,7 +1,8 @@
 //! A tokio service whose configuration is reloaded while it serves, read with QSBR.
 //!
 //! It listens on a loopback port, and drives itself with a few clients. A request is a line:
-//! `reload GREETING` replaces the configuration, and anything else is a name to greet.
+//! `reload GREETING` replaces the configuration, and anything else is a name to greet. A replaced
+//! configuration says goodbye from a task that its destructor spawns.
 //!
 //! `cargo run --example live_config`
 #![forbid(unsafe_code)]
@@ -14,19 +15,34 @@ use saferecl::rcu::{Qsbr, RcuCell, RcuDomain};
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime;
+use tokio::sync::mpsc::{self, UnboundedSender};
 
 const RELOADS: u64 = 20;
 
 struct Config {
     version: u64,
     greeting: String,
+    farewells: UnboundedSender<u64>,
+}
+
+/// Clean-up that must be asynchronous, like closing a connection pool. It runs on the domain's
+/// reclaimer thread, where `spawn` works because of the hook in `main`.
+impl Drop for Config {
+    fn drop(&mut self) {
+        let (farewells, version) = (self.farewells.clone(), self.version);
+        tokio::spawn(async move { farewells.send(version) });
+    }
 }
 
 type Shared = Arc<RcuCell<Config, Qsbr>>;
 
 async fn respond(config: &Shared, request: &str) -> String {
     if let Some(greeting) = request.strip_prefix("reload ") {
-        config.update(|old| Config { version: old.version + 1, greeting: greeting.into() });
+        config.update(|old| Config {
+            version: old.version + 1,
+            greeting: greeting.into(),
+            farewells: old.farewells.clone(),
+        });
         // Answer only once no request can be using the old one. The worker stays free meanwhile.
         config.domain().start_synchronize().await;
         return "reloaded\n".into();
@@ -69,7 +85,9 @@ async fn visit(address: SocketAddr) -> io::Result<()> {
 }
 
 async fn demonstrate() -> io::Result<()> {
-    let config = Shared::new(RcuCell::new(Config { version: 0, greeting: "hello-0".into() }));
+    let (farewells, mut heard) = mpsc::unbounded_channel();
+    let config =
+        Shared::new(RcuCell::new(Config { version: 0, greeting: "hello-0".into(), farewells }));
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
     let address = listener.local_addr()?;
     tokio::spawn(listen(listener, config.clone()));
@@ -86,7 +104,10 @@ async fn demonstrate() -> io::Result<()> {
 
     config.domain().start_barrier().await;
     let stats = config.domain().stats();
-    assert_eq!(stats.reclaimed, RELOADS);
+    assert_eq!((stats.reclaimed, stats.deleter_panics), (RELOADS, 0));
+    for _ in 0..RELOADS {
+        assert!(heard.recv().await.is_some_and(|version| version < RELOADS));
+    }
     println!("reloaded {RELOADS} times while serving: {stats:#?}");
     Ok(())
 }
@@ -99,6 +120,11 @@ fn main() -> io::Result<()> {
         .on_thread_park(|| domain.thread_offline())
         .enable_io()
         .build()?;
+    let handle = runtime.handle().clone();
+    domain.set_deleter_context(move |run_deleters| {
+        let _context = handle.enter();
+        run_deleters();
+    });
     runtime.block_on(demonstrate())
 }
 

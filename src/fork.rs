@@ -27,9 +27,10 @@
 //!   says so on standard error when it needs one, and may find a lock taken for ever.
 //! - liburcu cannot forget a registered thread, except with bp. With the other flavors, every other
 //!   thread must have exited or [unregistered](crate::rcu::RcuDomain::unregister_thread). Threads
-//!   that Rust registered make [`before`] fail. Those that C registered cannot be checked.
-//! - What is waiting to be reclaimed is reclaimed in both processes. Call `barrier` or `clean_up`
-//!   first if a deleter has effects outside the process.
+//!   that Rust registered make [`before`] fail. Those that C registered cannot be checked. `Srcu`
+//!   and the [native](crate::rcu::Memb::IS_LIBURCU) `Memb` forget the other threads' sections.
+//! - What is waiting to be reclaimed is reclaimed in both processes. Call
+//!   [`reclaim_all`](crate::reclaim_all) first if a deleter has effects outside the process.
 //! - In the child, the hazard pointers of the other threads go on protecting what they did.
 //! - As with any lock, a collection that another thread was changing is unusable in the child.
 
@@ -38,9 +39,9 @@ use std::thread;
 use std::time::Duration;
 
 use crate::platform::failure::{fatal, lock};
-use crate::platform::fork_gate;
 pub use crate::platform::fork_gate::ForkError;
 use crate::platform::sync::{Mutex, MutexGuard};
+use crate::platform::{fork_gate, per_thread};
 use crate::rcu::fork::{Frozen, Paused, check_this_thread, create_global_domains};
 
 /// What a thread holds from [`before`] to the handler after the fork.
@@ -130,6 +131,8 @@ pub unsafe fn after_in_child() {
     let Forking { rcu, _turn } = take_state();
     // The lost threads keep their per-thread slots, which they may have left half changed.
     fork_gate::open_in_child();
+    per_thread::rename_this_thread();
     // SAFETY: the caller's contract is the callee's.
-    unsafe { rcu.thaw_in_child() }
+    unsafe { rcu.thaw_in_child() };
+    crate::hazard::resume_in_child();
 }

@@ -31,7 +31,10 @@ mod teardown;
 pub use btree::*;
 pub use compute::{Change, Computed};
 pub use list::{RcuList, RcuListCursor, RcuListIntoIter, RcuListIter};
-pub use map::{OccupiedError, RcuHashMap, RcuHashMapIntoIter, RcuHashMapIter, RcuHashMapIterMut, RcuHashMapKeys, RcuHashMapPin, RcuHashMapValues};
+pub use map::{
+    OccupiedError, RcuHashMap, RcuHashMapIntoIter, RcuHashMapIter, RcuHashMapIterMut,
+    RcuHashMapKeys, RcuHashMapPin, RcuHashMapValues,
+};
 pub use queue::{Queue, QueueIntoIter};
 pub use set::{RcuHashSet, RcuHashSetIntoIter, RcuHashSetIter, RcuHashSetPin};
 pub use stack::{Stack, StackIntoIter};

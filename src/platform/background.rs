@@ -43,7 +43,6 @@ fn start<R>(
 }
 
 /// Whether this thread came from [`spawn`].
-#[cfg_attr(not(urcu), allow(dead_code))]
 pub(crate) fn is_current() -> bool {
     IS_CURRENT.get()
 }

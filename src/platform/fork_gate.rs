@@ -4,7 +4,6 @@
 //! some of which threads sleep on, are instead taken by the forking thread and kept in a [`Held`].
 #![cfg_attr(not(unix), allow(dead_code))]
 
-use crate::platform::sync::atomic::{AtomicU32, AtomicUsize};
 use std::any::Any;
 use std::cell::Cell;
 use std::marker::PhantomData;
@@ -17,6 +16,7 @@ use crossbeam_utils::CachePadded;
 use super::failure::lock;
 use super::sync::Mutex;
 use super::thread_info::ThreadInfo;
+use crate::platform::sync::atomic::{AtomicU32, AtomicUsize};
 
 /// New activities wait, for a while.
 const CLOSING: usize = 1 << (usize::BITS - 2);

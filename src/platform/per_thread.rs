@@ -16,7 +16,7 @@ use allocator_api2::alloc::{AllocError, Allocator, Global};
 
 use super::failure::lock;
 use super::fork_gate::Activity;
-use super::sync::Mutex;
+use super::sync::{Mutex, OnceLock};
 use super::thread_exit::{self, ExitHook};
 use super::thread_info::ThreadId;
 
@@ -113,9 +113,26 @@ impl Drop for Lease {
             // Where thread-locals are keys, `HELD` may start afresh while the thread exits.
             if held.leases.replace(held.leases.get().saturating_sub(1)) == 1 {
                 let _activity = Activity::begin();
+                BEFORE_RELEASE.get().inspect(|hook| hook());
                 lock(&HOLDERS)[held.place.replace(Place::NONE).index()] = None;
             }
         });
+    }
+}
+
+static BEFORE_RELEASE: OnceLock<fn()> = OnceLock::new();
+
+/// Has every thread call `hook`, in an [`Activity`], while its slots are its own for the last time.
+/// Only the first hook counts.
+pub(crate) fn before_release(hook: fn()) {
+    BEFORE_RELEASE.get_or_init(|| hook);
+}
+
+/// For the only thread of a child of `fork`, whose kernel id is new.
+#[cfg(unix)]
+pub(crate) fn rename_this_thread() {
+    if place() != Place::NONE {
+        lock(&HOLDERS)[place().index()] = Some(ThreadId::current());
     }
 }
 

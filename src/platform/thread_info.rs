@@ -37,10 +37,6 @@ pub struct ThreadInfo {
 }
 
 impl ThreadInfo {
-    pub(crate) fn current() -> ThreadId {
-        ThreadId::current()
-    }
-
     /// The thread's name as the kernel has it: the whole characters in its first 15 bytes. `None`
     /// outside Linux.
     pub fn name(&self) -> Option<&str> {

@@ -51,6 +51,9 @@ impl<F: Flavor> RcuDomain<F> {
 
     /// Opens a read section, and registers the thread if this is its first.
     ///
+    /// It never waits, with one exception: a thread whose last section retired objects near the
+    /// [high-water mark](Self::set_high_water_mark) is slowed here, as it could not be there.
+    ///
     /// With QSBR, an offline thread is online for as long as it holds such a guard, which costs two
     /// fences. For reads that cost nothing, use [`register_thread`](Self::register_thread).
     ///
@@ -64,7 +67,8 @@ impl<F: Flavor> RcuDomain<F> {
         unsafe { ReadGuard::new(self, self.raw.lock()) }
     }
 
-    /// Opens a read section without a guard, for code whose sections do not follow scopes.
+    /// Opens a read section without a guard, for code whose sections do not follow scopes. It waits
+    /// only where [`read_lock`](Self::read_lock) does.
     ///
     /// # Safety
     ///
@@ -75,7 +79,7 @@ impl<F: Flavor> RcuDomain<F> {
         self.raw.lock_unscoped();
     }
 
-    /// Calls [`lock`](Self::lock), which never waits, and returns `true`.
+    /// Calls [`lock`](Self::lock), which cannot fail, and returns `true`.
     ///
     /// # Safety
     ///

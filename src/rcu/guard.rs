@@ -11,9 +11,9 @@ use super::{Flavor, RcuDomain, Srcu};
 /// Guards nest, and may be dropped in any order. They stay on their thread, except for those of
 /// [`Srcu`].
 ///
-/// A leaked guard holds up every later grace period of its domain. With a liburcu flavor, a thread
-/// that ends with a section still open aborts the process, because references that it handed to
-/// other threads would lose their protection.
+/// A leaked guard holds up every later grace period of its domain. On Linux, a thread that ends with
+/// a section still open aborts the process, unless that is `Srcu`'s, because references that it
+/// handed to other threads would lose their protection. Elsewhere the section stays open for good.
 #[doc(alias = "rcu_reader", alias = "rcu_guard")]
 #[must_use = "the read section ends when the guard is dropped"]
 pub struct ReadGuard<'a, F: Flavor = super::Memb> {

@@ -82,5 +82,6 @@ pub use object::RcuObject;
 pub use ptr::RcuPtr;
 pub use thread::RcuThread;
 pub use wait::Completion;
+pub(crate) use wait::all_domains;
 
 pub use crate::platform::thread_info::ThreadInfo;

@@ -11,12 +11,16 @@ use super::{Flavor, RcuDomain, RcuHead, RcuObject};
 /// counted in [`Stats`](super::Stats) and harms no other. What is pending when the process exits
 /// never runs.
 ///
-/// Any thread may retire, inside a read section or not. Past the
+/// Any thread may retire, inside a read section or not. Near the
 /// [high-water mark](Self::set_high_water_mark) it is slowed.
 impl<F: Flavor> RcuDomain<F> {
     /// Runs `f` once every read section that is open now has ended.
     ///
     /// A closure of up to three words is queued without an allocation of its own.
+    ///
+    /// The library's threads block the program's signals, and a process that a deleter or a hook
+    /// starts inherits that, even through [`Command`](std::process::Command). Start it from a thread
+    /// of your own, or clear its mask in `pre_exec`.
     #[doc(alias = "defer_rcu")]
     #[inline]
     pub fn defer(&self, f: impl FnOnce() + Send + 'static) {

@@ -14,7 +14,7 @@ impl<F: Flavor> RcuDomain<F> {
     ///
     /// # Errors
     ///
-    /// With a liburcu flavor, [`ThreadError::HandleExists`] while this thread has a handle.
+    /// Except with `Srcu`, [`ThreadError::HandleExists`] while this thread has a handle.
     #[doc(alias = "rcu_register_thread")]
     pub fn register_thread(&self) -> Result<RcuThread<F>, ThreadError> {
         Ok(RcuThread { token: self.raw.open_handle()?, domain: self.clone() })
@@ -117,7 +117,8 @@ impl<F: Flavor> RcuThread<F> {
 
     /// Announces that this thread holds no references, so that grace periods can end.
     ///
-    /// It announces nothing while a guard from [`RcuDomain::read_lock`] is alive on this thread.
+    /// A thread that has retired objects near the [high-water mark](RcuDomain::set_high_water_mark)
+    /// is slowed here. It announces nothing while a guard from [`RcuDomain::read_lock`] is alive on this thread.
     #[doc(alias = "rcu_quiescent_state")]
     #[inline]
     pub fn quiescent_state(&mut self) {

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
-use super::engine::{Engine, Goal, RETRY, WakerKey};
-use super::{Flavor, RcuDomain};
+use super::engine::{AllDomains, Engine, Goal, RETRY, WakerKey};
+use super::{Flavor, RcuDomain, flavors};
 
 /// Waiting.
 ///
@@ -19,8 +19,8 @@ impl<F: Flavor> RcuDomain<F> {
     ///
     /// # Panics
     ///
-    /// With a liburcu flavor: inside a read section, and on an online QSBR thread, which should call
-    /// [`RcuThread::synchronize`](super::RcuThread::synchronize).
+    /// Inside a read section, unless that is an `Srcu` guard's, and on an online QSBR thread, which
+    /// should call [`RcuThread::synchronize`](super::RcuThread::synchronize).
     #[doc(alias = "synchronize_rcu", alias = "rcu_synchronize", alias = "synchronize_srcu")]
     #[track_caller]
     pub fn synchronize(&self) {
@@ -33,7 +33,8 @@ impl<F: Flavor> RcuDomain<F> {
     ///
     /// # Panics
     ///
-    /// Where [`synchronize`](Self::synchronize) does.
+    /// Where [`synchronize`](Self::synchronize) does, except inside an `Srcu` section: there it
+    /// times out.
     #[must_use = "after a timeout, readers may still hold their references"]
     #[track_caller]
     pub fn synchronize_timeout(&self, timeout: Duration) -> bool {
@@ -41,16 +42,17 @@ impl<F: Flavor> RcuDomain<F> {
     }
 
     /// Blocks until everything that any thread has retired so far has been reclaimed, and may run
-    /// those deleters itself. What they retire in turn needs another barrier. The caller must hold
-    /// nothing that they wait for, such as a lock or a guard of another domain.
+    /// those deleters itself. What they retire in turn needs another barrier, or
+    /// [`reclaim_all`](crate::reclaim_all). The caller must hold nothing that they wait for, such as
+    /// a lock or a guard of another domain.
     ///
     /// It also waits for callbacks queued with liburcu's `call_rcu`, from Rust or C. In a process
     /// that has ever queued one, that adds liburcu's delay of about 10 ms.
     ///
     /// # Panics
     ///
-    /// In a deleter or a `call_rcu` callback. With a liburcu flavor, also inside a read section, and
-    /// on an online QSBR thread, which should call [`RcuThread::barrier`](super::RcuThread::barrier).
+    /// In a deleter or a `call_rcu` callback. Also where [`synchronize`](Self::synchronize) does: an
+    /// online QSBR thread should call [`RcuThread::barrier`](super::RcuThread::barrier).
     #[doc(alias = "rcu_barrier", alias = "srcu_barrier")]
     #[track_caller]
     pub fn barrier(&self) {
@@ -84,11 +86,25 @@ impl<F: Flavor> RcuDomain<F> {
     }
 }
 
+/// Every domain, for a thread that may wait for them all.
+#[track_caller]
+pub(crate) fn all_domains() -> AllDomains {
+    let domains = AllDomains::new();
+    // Also for a flavor that has had no work so far, so that the mistake always shows.
+    if let Some(flavor) = flavors::reading() {
+        panic!("reclaim_all cannot wait for {flavor} readers: {}", flavors::INSIDE_A_SECTION);
+    }
+    domains
+}
+
 /// A grace period or a barrier under way, from [`RcuDomain::start_synchronize`] or
 /// [`RcuDomain::start_barrier`].
 ///
 /// It is a token to poll and a future for any executor. Dropping it cancels nothing and frees
-/// nothing early. It cannot complete while the waiting task holds a guard from before it started.
+/// nothing early.
+///
+/// Any guard of the domain can hold it up, even one that is taken after it started, since its grace
+/// period begins later and in the background. So a task must hold none while it waits.
 ///
 /// # Panics
 ///
@@ -124,11 +140,12 @@ impl Completion {
     ///
     /// # Panics
     ///
-    /// Where [`RcuDomain::synchronize`] or [`RcuDomain::barrier`] would.
+    /// Where [`RcuDomain::synchronize`] or [`RcuDomain::barrier`] would, except inside an `Srcu`
+    /// section: there it times out.
     #[must_use = "it may have timed out"]
     #[track_caller]
     pub fn wait_timeout(&self, timeout: Duration) -> bool {
-        self.engine.assert_may_wait("a timed wait", self.goal);
+        self.engine.assert_may_wait_a_while("a timed wait", self.goal);
         let (milestones, start) = (self.engine.milestones(self.goal), Instant::now());
         loop {
             let left = timeout.saturating_sub(start.elapsed());

@@ -7,7 +7,9 @@ use std::sync::mpsc;
 
 use saferecl::rcu::{Flavor, RcuCell, RcuDomain, RcuHead, RcuObject};
 
-use crate::support::{isolated, sandbox, wait_until};
+#[cfg(target_os = "linux")]
+use crate::support::sandbox;
+use crate::support::{isolated, wait_until};
 
 for_flavors!(all:
     intrusive_retirement_never_allocates,
@@ -111,7 +113,7 @@ fn the_steady_state_does_not_allocate<F: Flavor>() {
 fn after_a_burst<F: Flavor, const SIZE: usize>(cell: &RcuCell<[u8; SIZE], F>, f: impl FnOnce()) {
     let ((started, has_started), (resume, may_resume)) = (mpsc::channel(), mpsc::channel());
     let guard = cell.domain().read_lock();
-    (0..5000).for_each(|_| cell.store([1; _]));
+    (0..5000).for_each(|_| cell.store([1; SIZE]));
     cell.domain().defer(move || started.send(()).map(|()| may_resume.recv().unwrap()).unwrap());
     drop(guard);
     has_started.recv().unwrap();
@@ -124,7 +126,7 @@ fn stores_reuse_the_memory_of_small_values_only<F: Flavor>() {
     fn check<F: Flavor, const SIZE: usize>(reused: bool) {
         let cell = RcuCell::<_, F>::new([0; SIZE]);
         after_a_burst(&cell, || {
-            let allocations = allocations(|| (0..2000).for_each(|_| cell.store([2; _])));
+            let allocations = allocations(|| (0..2000).for_each(|_| cell.store([2; SIZE])));
             assert_eq!(allocations < 1000, reused, "{allocations} allocations");
         });
     }
@@ -136,7 +138,7 @@ fn stores_reuse_the_memory_of_small_values_only<F: Flavor>() {
 
 fn kept_memory_is_freed_when_other_work_takes_its_place<F: Flavor>() {
     isolated(|| {
-        let cell = RcuCell::<Tracked, F>::new([0; _]);
+        let cell = RcuCell::<Tracked, F>::new([0; 251]);
         after_a_burst(&cell, || (0..2000).for_each(|_| cell.domain().defer(|| ())));
         // The rest of the chunk that this thread is filling keeps its memory.
         wait_until("one chunk's worth is left at most", || TRACKED.load(SeqCst) <= 256);
@@ -145,10 +147,10 @@ fn kept_memory_is_freed_when_other_work_takes_its_place<F: Flavor>() {
 
 fn an_idle_domain_gives_memory_back<F: Flavor>() {
     isolated(|| {
-        let cell = RcuCell::<Tracked, F>::new([0; _]);
-        burst::<F>(1, || cell.store([1; _]));
+        let cell = RcuCell::<Tracked, F>::new([0; 251]);
+        burst::<F>(1, || cell.store([1; 251]));
         assert_eq!(TRACKED.load(SeqCst), 1);
-        burst::<F>(5000, || cell.store([2; _]));
+        burst::<F>(5000, || cell.store([2; 251]));
         wait_until("only the cell's value is allocated", || TRACKED.load(SeqCst) == 1);
     });
 }
@@ -182,6 +184,7 @@ fn an_allocator_that_retires_corrupts_nothing<F: Flavor>() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
 fn a_dropped_domain_frees_all_its_memory() {
     isolated(|| {
         // Without background threads, this thread allocates and frees everything.

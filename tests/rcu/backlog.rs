@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use saferecl::rcu::{Flavor, RcuDomain, RcuHead, RcuObject};
 
 use crate::support::{isolated, wait_until};
-use crate::threads::{ParkedReader, spawn_until_asleep, status, thread_id};
+use crate::threads::{ParkedReader, sleeps, spawn_until_asleep};
 
 for_flavors!(all:
     slow_deleters_slow_the_writers,
@@ -16,8 +16,16 @@ for_flavors!(all:
     a_parked_reader_does_not_stop_writers,
     a_blocked_deleter_does_not_stop_writers,
     retiring_under_a_guard_does_not_deadlock_a_synchronizer,
-    a_writer_does_not_sleep_for_its_own_guard,
 );
+
+#[cfg(target_os = "linux")]
+mod on_linux {
+    use super::*;
+
+    for_flavors!(all:
+        a_writer_does_not_sleep_for_its_own_guard,
+    );
+}
 
 const MARK: u64 = 200;
 
@@ -117,11 +125,10 @@ fn retiring_under_a_guard_does_not_deadlock_a_synchronizer<F: Flavor>() {
     });
 }
 
+#[cfg(target_os = "linux")]
 fn a_writer_does_not_sleep_for_its_own_guard<F: Flavor>() {
     isolated(|| {
         let domain = RcuDomain::<F>::global();
-        let sleeps =
-            || status(thread_id(), "voluntary_ctxt_switches").unwrap().parse::<u32>().unwrap();
         domain.start_threads().unwrap();
         let (_guard, before) = (domain.read_lock(), sleeps());
         retire_far_past_the_mark(domain);

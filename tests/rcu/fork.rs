@@ -9,7 +9,7 @@ use saferecl::hazard::{HazardCell, HazardDomain};
 use saferecl::rcu::{Flavor, RcuCell, RcuDomain, RcuHead, RcuObject, Srcu};
 
 use crate::support::{DEADLINE, Drops, assert_panics, in_child, isolated, wait_until};
-use crate::threads::ParkedReader;
+use crate::threads::{ParkedReader, is_native};
 
 for_flavors!(all:
     parent_child_and_grandchild_all_work,
@@ -39,6 +39,18 @@ fn forked(child: impl FnOnce()) -> Result<(), ForkError> {
     Ok(())
 }
 
+#[test]
+fn a_child_gets_further_reclaimers_of_its_own() {
+    isolated(|| {
+        let domain = RcuDomain::new();
+        domain.set_max_reclaimers(3);
+        let crowd = || assert_eq!(crate::reclaimers::crowd(&domain, 3, || ()), 3);
+        crowd();
+        forked(crowd).unwrap();
+        crowd();
+    });
+}
+
 /// Uses every background thread, and hazard pointers.
 fn exercise<F: Flavor>(domain: &RcuDomain<F>) {
     let drops = Drops::new();
@@ -48,6 +60,7 @@ fn exercise<F: Flavor>(domain: &RcuDomain<F>) {
     assert!(domain.synchronize_timeout(DEADLINE));
     assert_eq!(cell.replace(drops.make(2)).get(), 1);
     domain.barrier();
+    assert!(domain.start_barrier().wait_timeout(DEADLINE));
 
     let cell = HazardCell::new(drops.make(0));
     cell.update(|old| drops.make(old.get() + 1));
@@ -117,7 +130,7 @@ fn other_readers_are_forgotten_or_refused<F: Flavor>() {
     isolated(|| {
         let domain = RcuDomain::<F>::global();
         let reader = ParkedReader::new(domain);
-        if domain.needs_registration() {
+        if domain.needs_registration() && !is_native::<F>() {
             // The reclaimer now waits for that reader, which must not delay the refusal.
             domain.defer(|| ());
             assert!(!domain.synchronize_timeout(std::time::Duration::from_millis(10)));

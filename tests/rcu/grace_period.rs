@@ -6,22 +6,32 @@ use std::time::{Duration, Instant};
 
 use saferecl::rcu::{Flavor, RcuCell, RcuDomain};
 
-use crate::support::{Drops, in_child, isolated, sandbox, wait_until};
+#[cfg(target_os = "linux")]
+use crate::support::sandbox;
+use crate::support::{Drops, in_child, isolated, wait_until};
 use crate::threads::{ParkedReader, spawn_until_asleep};
 
 for_flavors!(all:
     an_unlock_wakes_a_sleeping_writer,
-    an_unlock_wakes_a_sleeping_writer_after_enosys,
-    an_unlock_wakes_a_sleeping_writer_after_eperm,
-    nothing_is_freed_once_membarrier_fails_later,
     guards_end_in_any_order,
     unscoped_sections_protect_and_nest,
-    unscoped_sections_work_without_membarrier,
     later_readers_do_not_starve_a_writer,
     the_longest_grace_period_is_no_longer_than_its_wait,
     readers_never_see_a_dropped_value,
-    readers_never_see_a_dropped_value_without_membarrier,
 );
+
+#[cfg(target_os = "linux")]
+mod on_linux {
+    use super::*;
+
+    for_flavors!(all:
+        an_unlock_wakes_a_sleeping_writer_after_enosys,
+        an_unlock_wakes_a_sleeping_writer_after_eperm,
+        nothing_is_freed_once_membarrier_fails_later,
+        unscoped_sections_work_without_membarrier,
+        readers_never_see_a_dropped_value_without_membarrier,
+    );
+}
 
 fn block_and_wake<F: Flavor>() {
     let domain = RcuDomain::<F>::global();
@@ -39,6 +49,7 @@ fn an_unlock_wakes_a_sleeping_writer<F: Flavor>() {
     isolated(block_and_wake::<F>);
 }
 
+#[cfg(target_os = "linux")]
 fn without_membarrier<F: Flavor>(errno: i32, body: fn()) {
     let refuse = |command: &mut _| sandbox::refuse_membarrier_from_start(command, errno);
     let outcome = in_child(refuse, || {
@@ -48,14 +59,17 @@ fn without_membarrier<F: Flavor>(errno: i32, body: fn()) {
     outcome.assert_success();
 }
 
+#[cfg(target_os = "linux")]
 fn an_unlock_wakes_a_sleeping_writer_after_enosys<F: Flavor>() {
     without_membarrier::<F>(libc::ENOSYS, block_and_wake::<F>);
 }
 
+#[cfg(target_os = "linux")]
 fn an_unlock_wakes_a_sleeping_writer_after_eperm<F: Flavor>() {
     without_membarrier::<F>(libc::EPERM, block_and_wake::<F>);
 }
 
+#[cfg(target_os = "linux")]
 fn nothing_is_freed_once_membarrier_fails_later<F: Flavor>() {
     if !RcuDomain::<F>::global().uses_membarrier() {
         return;
@@ -102,6 +116,7 @@ fn unscoped_sections_protect_and_nest<F: Flavor>() {
     isolated(nest_unscoped::<F>);
 }
 
+#[cfg(target_os = "linux")]
 fn unscoped_sections_work_without_membarrier<F: Flavor>() {
     without_membarrier::<F>(libc::ENOSYS, nest_unscoped::<F>);
 }
@@ -167,6 +182,7 @@ fn readers_never_see_a_dropped_value<F: Flavor>() {
     isolated(stress::<F>);
 }
 
+#[cfg(target_os = "linux")]
 fn readers_never_see_a_dropped_value_without_membarrier<F: Flavor>() {
     without_membarrier::<F>(libc::ENOSYS, stress::<F>);
 }

@@ -6,7 +6,9 @@ use std::{mem, thread};
 
 use saferecl::rcu::{RcuCell, RcuDomain, RcuOptionCell, RcuRef, ReadGuard, Srcu};
 
-use crate::support::{DEADLINE, Drops, assert_panics, isolated, sandbox, wait_until};
+#[cfg(target_os = "linux")]
+use crate::support::sandbox;
+use crate::support::{DEADLINE, Drops, assert_panics, isolated, wait_until};
 use crate::threads::{ParkedReader, spawn_until_asleep, threads_named};
 
 static_assertions::assert_impl_all!(ReadGuard<'_, Srcu>: Send, Sync);
@@ -59,6 +61,7 @@ fn a_guard_outlives_the_thread_that_took_it() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
 fn a_thread_that_passed_a_guard_on_is_not_blamed_later() {
     isolated(|| {
         let domain = RcuDomain::<Srcu>::global();
@@ -144,6 +147,7 @@ fn a_deleter_may_drop_the_last_handle() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
 fn a_dropped_domain_that_never_had_a_thread_loses_nothing() {
     isolated(|| {
         sandbox::refuse_on_this_thread(&[libc::SYS_clone, libc::SYS_clone3], libc::EAGAIN);
@@ -157,6 +161,7 @@ fn a_dropped_domain_that_never_had_a_thread_loses_nothing() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
 fn idle_and_dropped_domains_keep_no_threads() {
     isolated(|| {
         let drops = Drops::new();
@@ -199,6 +204,7 @@ fn an_unscoped_unlock_without_a_lock_panics() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
 fn a_threadless_domain_dropped_under_another_flavors_guard_loses_nothing() {
     isolated(|| {
         sandbox::refuse_on_this_thread(&[libc::SYS_clone, libc::SYS_clone3], libc::EAGAIN);

@@ -12,14 +12,22 @@ use crate::threads::ParkedReader;
 
 for_flavors!(thread_bound:
     waiting_under_a_guard_panics,
-    a_leaked_reference_aborts_its_thread,
-    a_guard_leaked_in_a_destructor_aborts_its_thread,
     a_guard_leaked_by_a_deleter_aborts,
     a_barrier_does_not_complete_after_a_deleter_leaked_a_guard,
     a_guard_leaked_by_a_grace_periods_waker_aborts,
     a_guard_leaked_by_a_barriers_waker_aborts,
     a_thread_has_one_handle,
 );
+
+#[cfg(target_os = "linux")]
+mod on_linux {
+    use super::*;
+
+    for_flavors!(thread_bound:
+        a_leaked_reference_aborts_its_thread,
+        a_guard_leaked_in_a_destructor_aborts_its_thread,
+    );
+}
 
 macro_rules! stay_on_their_thread {
     ($($enabled:meta: $flavor:ident),*) => {$(
@@ -58,6 +66,7 @@ fn waiting_under_a_guard_panics<F: Flavor>() {
     });
 }
 
+#[cfg(target_os = "linux")]
 fn a_leaked_reference_aborts_its_thread<F: Flavor>() {
     let leak = || {
         let cell: &'static RcuCell<u8, F> = Box::leak(Box::new(RcuCell::new(1)));
@@ -67,6 +76,7 @@ fn a_leaked_reference_aborts_its_thread<F: Flavor>() {
     in_child(|_| (), leak).assert_aborted(&format!("ended inside a {} read section", F::NAME));
 }
 
+#[cfg(target_os = "linux")]
 fn a_guard_leaked_in_a_destructor_aborts_its_thread<F: Flavor>() {
     struct Leaks(fn());
     impl Drop for Leaks {

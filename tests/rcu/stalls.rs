@@ -6,14 +6,22 @@ use std::time::{Duration, Instant};
 use saferecl::rcu::{Flavor, RcuDomain, StallReport};
 
 use crate::support::{in_child, isolated, wait_until};
-use crate::threads::{ParkedReader, spawn_until_asleep, thread_id};
+use crate::threads::{ParkedReader, is_native, spawn_until_asleep, thread_id};
 
 for_flavors!(all:
-    a_parked_reader_is_named,
     a_direct_synchronize_is_reported_at_a_limited_rate,
-    a_blocked_deleter_is_reported,
-    the_default_hook_is_standard_error,
 );
+
+#[cfg(target_os = "linux")]
+mod on_linux {
+    use super::*;
+
+    for_flavors!(all:
+        a_parked_reader_is_named,
+        a_blocked_deleter_is_reported,
+        the_default_hook_is_standard_error,
+    );
+}
 
 const TIMEOUT: Duration = Duration::from_millis(30);
 
@@ -29,9 +37,10 @@ pub fn reports<F: Flavor>(domain: &RcuDomain<F>) -> Receiver<StallReport> {
 }
 
 fn readers_are_known<F: Flavor>() -> bool {
-    cfg!(urcu_inline) || RcuDomain::<F>::global().flavor_name() == "srcu"
+    cfg!(urcu_inline) || is_native::<F>()
 }
 
+#[cfg(target_os = "linux")]
 fn a_parked_reader_is_named<F: Flavor>() {
     isolated(|| {
         let domain = RcuDomain::<F>::global();
@@ -70,6 +79,7 @@ fn a_direct_synchronize_is_reported_at_a_limited_rate<F: Flavor>() {
     });
 }
 
+#[cfg(target_os = "linux")]
 fn a_blocked_deleter_is_reported<F: Flavor>() {
     isolated(|| {
         let domain = RcuDomain::<F>::global();
@@ -85,6 +95,7 @@ fn a_blocked_deleter_is_reported<F: Flavor>() {
     });
 }
 
+#[cfg(target_os = "linux")]
 fn the_default_hook_is_standard_error<F: Flavor>() {
     let outcome = in_child(
         |_| (),
@@ -129,6 +140,7 @@ fn a_hook_that_panics_when_its_domain_drops_it_is_contained() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
 fn each_stall_has_its_own_age() {
     let domain = RcuDomain::new();
     let (reports, first) = (reports(&domain), ParkedReader::new(&domain));

@@ -13,10 +13,18 @@ use crate::threads::{ParkedReader, spawn_until_asleep};
 
 for_flavors!(all:
     thread_local_destructors_are_protected_in_both_orders,
-    key_destructors_are_protected,
     a_thread_local_may_own_a_guard_or_a_handle,
     exited_threads_leave_nothing_behind,
 );
+
+#[cfg(target_os = "linux")]
+mod on_linux {
+    use super::*;
+
+    for_flavors!(all:
+        key_destructors_are_protected,
+    );
+}
 
 thread_local! {
     static AT_EXIT: RefCell<Vec<Box<dyn Any>>> = const { RefCell::new(Vec::new()) };
@@ -60,6 +68,7 @@ fn thread_local_destructors_are_protected_in_both_orders<F: Flavor>() {
     });
 }
 
+#[cfg(target_os = "linux")]
 fn key_destructors_are_protected<F: Flavor>() {
     unsafe extern "C" fn destroy<F: Flavor>(user: *mut c_void) {
         // SAFETY: the key's values are such boxes.

@@ -4,10 +4,23 @@ use std::fs;
 use std::sync::mpsc::{self, Sender};
 use std::thread::{self, JoinHandle};
 
-use saferecl::rcu::{Flavor, RcuDomain};
+use saferecl::rcu::{Flavor, Memb, RcuDomain};
 
 use crate::support::wait_until;
 
+/// Whether the flavor needs no liburcu.
+pub fn is_native<F: Flavor>() -> bool {
+    let name = RcuDomain::<F>::global().flavor_name();
+    name == "srcu" || (name == "memb" && !Memb::IS_LIBURCU)
+}
+
+/// Reports name threads only on Linux.
+#[cfg(not(target_os = "linux"))]
+pub fn thread_id() -> u32 {
+    0
+}
+
+#[cfg(target_os = "linux")]
 pub fn thread_id() -> u32 {
     // SAFETY: `gettid` takes no arguments.
     unsafe { libc::gettid() as u32 }
@@ -17,6 +30,11 @@ pub fn thread_id() -> u32 {
 pub fn status(id: u32, field: &str) -> Option<String> {
     let status = fs::read_to_string(format!("/proc/self/task/{id}/status")).ok()?;
     status.lines().find_map(|line| Some(line.strip_prefix(field)?.strip_prefix(':')?.trim().into()))
+}
+
+/// How often this thread has gone to sleep.
+pub fn sleeps() -> u32 {
+    status(thread_id(), "voluntary_ctxt_switches").unwrap().parse().unwrap()
 }
 
 pub fn threads_named(name: &str) -> Vec<u32> {
@@ -85,7 +103,9 @@ pub fn spawn_until_asleep<R: Send + 'static>(
     let mut asleep = 0;
     wait_until("the thread sleeps", || {
         assert!(!thread.is_finished(), "the thread did not wait");
-        let sleeping = status(id, "State").is_some_and(|state| state.starts_with('S'));
+        // Elsewhere nothing tells, so the thread only gets that much time to go wrong.
+        let sleeping = !cfg!(target_os = "linux")
+            || status(id, "State").is_some_and(|state| state.starts_with('S'));
         asleep = if sleeping { asleep + 1 } else { 0 };
         asleep == 10
     });

@@ -1,12 +1,12 @@
 //! The blocks that queues are made of, and their pool.
 
-use crate::platform::sync::atomic::AtomicPtr;
 use std::cell::UnsafeCell;
 use std::ptr::NonNull;
 
-use super::Task;
+use super::task::Task;
 use crate::platform::failure::lock;
 use crate::platform::sync::Mutex;
+use crate::platform::sync::atomic::AtomicPtr;
 
 /// Tasks in a chunk. Few under a sanitizer or loom, so that short tests cross chunks.
 pub(super) const CHUNK: u64 = match (cfg!(saferecl_loom), cfg!(sanitized)) {

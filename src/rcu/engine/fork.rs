@@ -1,26 +1,9 @@
 //! Every engine, held still across a `fork` and set going again in the child.
-#![cfg_attr(not(unix), allow(dead_code))]
 
-use std::collections::BTreeMap;
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
-use super::{Engine, watchdog};
-use crate::platform::failure::lock;
-use crate::platform::fork_gate::{Activity, Held};
-use crate::platform::sync::Mutex;
-
-/// By address.
-static ENGINES: Mutex<BTreeMap<usize, Weak<Engine>>> = Mutex::new(BTreeMap::new());
-
-pub(super) fn list(engine: &Arc<Engine>) {
-    let _activity = Activity::begin();
-    lock(&ENGINES).insert(Arc::as_ptr(engine).addr(), Arc::downgrade(engine));
-}
-
-pub(super) fn unlist(engine: &Engine) {
-    let _activity = Activity::begin();
-    lock(&ENGINES).remove(&engine.this.as_ptr().addr());
-}
+use super::{Engine, engines, watchdog};
+use crate::platform::fork_gate::Held;
 
 pub(crate) struct FrozenEngines {
     /// Invariant: borrows from `engines`, and so is dropped first.
@@ -31,8 +14,7 @@ pub(crate) struct FrozenEngines {
 impl FrozenEngines {
     /// The fork gate must be sealed, and be opened before this is dropped.
     pub(crate) fn new() -> Self {
-        let engines = lock(&ENGINES).values().filter_map(Weak::upgrade).collect();
-        let mut frozen = Self { held: Held::default(), engines };
+        let mut frozen = Self { held: Held::default(), engines: engines::all() };
         // None of these mutexes is ever held while another is taken.
         watchdog::hold(&mut frozen.held);
         for engine in &frozen.engines {
@@ -40,10 +22,11 @@ impl FrozenEngines {
             unsafe {
                 frozen.held.lock(&engine.pool.0);
                 frozen.held.lock(&engine.rounds.state);
-                frozen.held.lock(&engine.reclaimer.state);
-                frozen.held.lock(&engine.grace.driver.state);
+                for worker in engine.workers() {
+                    frozen.held.lock(&worker.state);
+                }
                 frozen.held.lock(&engine.grace.ended.wakers);
-                frozen.held.lock(&engine.barriers.wakers);
+                frozen.held.lock(&engine.barriers.ended.wakers);
                 frozen.held.lock(&engine.watch.settings);
             }
         }
@@ -57,10 +40,11 @@ impl FrozenEngines {
         drop(self.held);
         watchdog::forget_thread();
         for engine in &self.engines {
-            engine.reclaimer.forget_thread();
-            engine.grace.driver.forget_thread();
+            engine.workers().into_iter().for_each(|worker| worker.forget_thread());
+            engine.crew.forget_threads();
             engine.watch.disarm();
-            engine.pace.forget_threads();
+            engine.pace.set_asleep();
+            engine.throttle.forget_threads();
             // SAFETY: no other thread exists, and no section from before the fork is relied on.
             unsafe {
                 engine.heads.forget_unfinished_pushes();
@@ -73,7 +57,7 @@ impl FrozenEngines {
 
 impl Engine {
     pub(crate) fn resume_in_child(&self) {
-        if self.reclaimed() != self.retired() {
+        if self.has_backlog() {
             // A failure has been reported, and the next retirement tries again.
             let _ = self.signal_reclaimer();
         }

@@ -1,15 +1,14 @@
 //! Numbered grace periods, and the thread that runs them for those who will not block.
 
-use crate::platform::sync::atomic::AtomicU64;
 use std::io;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed, SeqCst};
 use std::time::Duration;
 
-use super::Engine;
 use super::milestones::Milestones;
-use super::worker::Worker;
-use crate::platform::background;
+use super::worker::{Stay, Worker};
+use super::{Engine, Goal};
 use crate::platform::fork_gate::Activity;
+use crate::platform::sync::atomic::AtomicU64;
 
 /// Grace periods are numbered as they start. One that ends vouches for all with a lower number,
 /// since it has waited for their readers too.
@@ -24,13 +23,13 @@ pub(super) struct GracePeriods {
 }
 
 impl GracePeriods {
-    pub(super) fn new(kept: bool) -> Self {
+    pub(super) fn new(stay: Stay) -> Self {
         Self {
             started: AtomicU64::new(0),
             ended: Milestones::default(),
             requested: AtomicU64::new(0),
             longest_nanos: AtomicU64::new(0),
-            driver: Worker::new("gp", kept),
+            driver: Worker::new("gp", stay),
         }
     }
 
@@ -83,14 +82,14 @@ impl Engine {
                 self.abort_if_reading("a waker");
                 self.synchronize();
             }
-            background::work(|| self.grace.ended.announce());
+            self.announce(Goal::GracePeriod);
         }
     }
 }
 
 /// A monotonic clock. The precise one would cost a short grace period a third of its time.
 #[cfg(target_os = "linux")]
-fn coarse_nanos() -> u64 {
+pub(super) fn coarse_nanos() -> u64 {
     // SAFETY: a zeroed `timespec` is valid, and the call only writes to it.
     let now = unsafe {
         let mut now: libc::timespec = std::mem::zeroed();
@@ -101,7 +100,7 @@ fn coarse_nanos() -> u64 {
 }
 
 #[cfg(not(target_os = "linux"))]
-fn coarse_nanos() -> u64 {
+pub(super) fn coarse_nanos() -> u64 {
     use std::{sync::LazyLock, time::Instant};
 
     static START: LazyLock<Instant> = LazyLock::new(Instant::now);

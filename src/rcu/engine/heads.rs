@@ -1,12 +1,11 @@
 //! Intrusively retired objects, linked through their own heads.
 
-use std::iter;
-use std::ptr::{self, NonNull};
+use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::head::{Callback, RcuHead};
-use super::sync::{AtomicPtr, AtomicU64};
 use crate::platform::failure::contain;
+use crate::platform::sync::atomic::{AtomicPtr, AtomicU64};
 
 /// Invariant: `newest` starts a null-terminated list of valid heads, each with a callback.
 #[derive(Default)]
@@ -55,7 +54,10 @@ impl Heads {
     /// # Safety
     ///
     /// No other thread exists, and no round is under way.
+    #[cfg(unix)]
     pub(super) unsafe fn forget_unfinished_pushes(&self) {
+        use std::{iter, ptr::NonNull};
+
         let newest = NonNull::new(self.newest.load(Relaxed));
         // SAFETY: by the type's invariant the heads are valid, and nobody else touches them.
         let queued =
@@ -75,6 +77,12 @@ impl Claimed<'_> {
     ///
     /// A grace period has passed since the claim.
     pub(super) unsafe fn run(self, mut ran: impl FnMut(bool)) {
+        // SAFETY: the caller allows the call, and each head is passed once.
+        self.for_each(|head, callback| ran(contain(|| unsafe { callback(head) })));
+    }
+
+    /// Passes each head to `take`, oldest first, which may free it.
+    pub(super) fn for_each(self, mut take: impl FnMut(*mut RcuHead, Callback)) {
         let (mut newer, mut oldest) = (self.0, ptr::null_mut());
         while !newer.is_null() {
             // SAFETY: by the type's invariant the head is valid, and the list is this thread's.
@@ -87,8 +95,7 @@ impl Claimed<'_> {
             // SAFETY: as above. The link is read before the callback frees the head.
             unsafe {
                 oldest = (*head).next.get();
-                let callback = (*head).callback.get().unwrap_unchecked();
-                ran(contain(|| callback(head)));
+                take(head, (*head).callback.get().unwrap_unchecked());
             }
         }
         self.1.ran.fetch_add(count, Relaxed);

@@ -1,6 +1,5 @@
 //! A rising number that threads and tasks can wait for.
 
-use crate::platform::sync::atomic::AtomicU64;
 use std::collections::BTreeMap;
 use std::mem;
 use std::sync::PoisonError;
@@ -9,6 +8,7 @@ use std::task::Waker;
 use std::time::Duration;
 
 use crate::platform::failure::{contain, lock};
+use crate::platform::sync::atomic::AtomicU64;
 use crate::platform::sync::{Condvar, Mutex};
 
 #[derive(Default)]
@@ -46,13 +46,18 @@ impl Milestones {
         self.reached.fetch_max(number, Release);
     }
 
-    pub(super) fn announce(&self) {
+    /// Wakes the threads that wait for the present number, and returns the wakers that do.
+    pub(super) fn announce(&self) -> impl ExactSizeIterator<Item = Waker> + use<> {
         let mut wakers = lock(&self.wakers);
         let later = wakers.waiting.split_off(&(self.latest(), u64::MAX));
         let due = mem::replace(&mut wakers.waiting, later);
         drop(wakers);
         self.announced.notify_all();
-        for waker in due.into_values() {
+        due.into_values()
+    }
+
+    pub(super) fn wake(wakers: impl Iterator<Item = Waker>) {
+        for waker in wakers {
             contain(|| waker.wake());
         }
     }

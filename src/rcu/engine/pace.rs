@@ -1,41 +1,29 @@
-//! When writers wake the reclaimer, and when they wait for it.
+//! How often writers look up from retiring, and when they wake the reclaimer.
 
-use crate::platform::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::thread;
-use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
 
 use super::Engine;
 use super::chunk::CHUNK;
-use super::round::in_deleter;
-use super::sync::AtomicU64;
+use super::lineage::in_deleter;
 use crate::fence;
+use crate::platform::sync::atomic::{AtomicU64, AtomicUsize};
 
 const DEFAULT_HIGH_WATER_MARK: usize = 65_536;
 /// Retirements that are worth a round before the period is over.
 const BATCH: u64 = 32 * CHUNK;
-/// How long a writer waits without progress before it takes the reclaimer for stalled.
-const PATIENCE: Duration = Duration::from_millis(100);
-/// What each retirement costs a writer during a stall.
-const STALL_PENALTY: Duration = Duration::from_micros(2);
-const POLL: Duration = Duration::from_micros(100);
 
 /// All of these are hints that order nothing, apart from the handshake on `step`.
 pub(super) struct Pace {
-    /// How many retirements a writer may make between checkpoints. Zero while the reclaimer
-    /// sleeps, so that writers test one word for both.
+    /// How many retirements a writer may make between checkpoints: a power of two, or zero while
+    /// the reclaimer sleeps, so that writers test one word for both.
     step: CachePadded<AtomicU64>,
     high_water_mark: AtomicUsize,
     /// Tasks that writers have reported at their checkpoints.
     reported: AtomicU64,
     /// `submitted` when the last round began.
     claimed: AtomicU64,
-    /// What the writers that are waiting now added since their last checkpoints.
-    waiting: AtomicU64,
-    /// `reclaimed` when a writer last ran out of patience.
-    stalled_at: AtomicU64,
 }
 
 impl Pace {
@@ -45,8 +33,6 @@ impl Pace {
             high_water_mark: AtomicUsize::new(DEFAULT_HIGH_WATER_MARK),
             reported: AtomicU64::new(0),
             claimed: AtomicU64::new(0),
-            waiting: AtomicU64::new(0),
-            stalled_at: AtomicU64::new(u64::MAX),
         }
     }
 
@@ -59,29 +45,30 @@ impl Pace {
         self.step.load(Relaxed)
     }
 
-    fn mark(&self) -> u64 {
+    pub(super) fn mark(&self) -> u64 {
         self.high_water_mark.load(Relaxed) as u64
     }
 
-    fn awake_step(&self) -> u64 {
-        (self.mark() / 8).clamp(1, CHUNK)
+    /// Sets the step to about `retirements`, unless the reclaimer sleeps.
+    fn resize_step(&self, retirements: u64) {
+        let new = round_step(retirements);
+        // Writers read this line all the time, so it is written only to change it.
+        let _ =
+            self.step.fetch_update(Relaxed, Relaxed, |old| (old != 0 && old != new).then_some(new));
+    }
+
+    fn full_step(&self) -> u64 {
+        self.mark() / 8
     }
 
     pub(super) fn set_awake(&self) {
-        // Writers read this line all the time, so it is written only to change it.
-        if self.step.load(Relaxed) != self.awake_step() {
-            self.step.store(self.awake_step(), Relaxed);
+        if self.step.load(Relaxed) == 0 {
+            self.step.store(round_step(self.full_step()), Relaxed);
         }
     }
 
     pub(super) fn set_asleep(&self) {
         self.step.store(0, Relaxed);
-    }
-
-    /// For a child of `fork`.
-    pub(super) fn forget_threads(&self) {
-        self.set_asleep();
-        self.waiting.store(0, Relaxed);
     }
 
     pub(super) fn report(&self, tasks: u64) {
@@ -93,15 +80,18 @@ impl Pace {
     }
 }
 
+fn round_step(retirements: u64) -> u64 {
+    1 << retirements.clamp(1, CHUNK).ilog2()
+}
+
 impl Engine {
     pub(crate) fn high_water_mark(&self) -> usize {
         self.pace.high_water_mark.load(Relaxed)
     }
 
     pub(crate) fn set_high_water_mark(&self, objects: usize) {
-        let pace = &self.pace;
-        pace.high_water_mark.store(objects, Relaxed);
-        let _ = pace.step.fetch_update(Relaxed, Relaxed, |s| (s != 0).then(|| pace.awake_step()));
+        self.pace.high_water_mark.store(objects, Relaxed);
+        self.pace.resize_step(self.pace.full_step());
     }
 
     /// `retired`, less up to a step for each thread, without visiting their queues.
@@ -109,42 +99,44 @@ impl Engine {
         self.pace.reported.load(Relaxed) + self.heads.pushed()
     }
 
-    fn over_the_mark(&self) -> bool {
-        self.submitted().saturating_sub(self.reclaimed()) > self.pace.mark()
+    /// The backlog, as far as writers have reported it.
+    pub(super) fn known_backlog(&self) -> u64 {
+        self.submitted().saturating_sub(self.reclaimed())
+    }
+
+    /// Short steps are there to slow a writer, so one that cannot be slowed now takes long ones.
+    pub(super) fn step_for_this_thread(&self, step: u64) -> u64 {
+        let exempt = (1..CHUNK).contains(&step) && (in_deleter() || self.backend.is_in_debt());
+        if exempt { CHUNK } else { step }
     }
 
     /// For a writer that has made `added` retirements, and saw `step` after the last.
     #[cold]
     pub(super) fn checkpoint(&self, added: u64, step: u64) {
-        let unclaimed = self.submitted().saturating_sub(self.pace.claimed.load(Relaxed));
-        let over = self.over_the_mark();
-        let due = step == 0 || over || unclaimed >= BATCH.min(self.pace.mark() / 4);
-        if due && self.signal_reclaimer().is_ok() && over && !in_deleter() {
-            self.pace.waiting.fetch_add(added, Relaxed);
-            self.throttle(added);
-            self.pace.waiting.fetch_sub(added, Relaxed);
+        let pace = &self.pace;
+        let (backlog, mark) = (self.known_backlog(), pace.mark());
+        let pressed = super::throttle::is_pressing(backlog, mark);
+        let unclaimed = self.submitted().saturating_sub(pace.claimed.load(Relaxed));
+        let due = step == 0 || pressed || unclaimed >= BATCH.min(mark / 4);
+        if due && self.signal_reclaimer().is_err() {
+            return;
+        }
+        // With a pause after each step, what room is left under the mark lasts for tens of pauses.
+        let room = mark.saturating_sub(backlog);
+        let is_tight = room <= mark / 4 && !(pressed && self.is_out_of_hand(backlog, mark));
+        pace.resize_step(if is_tight { room / 32 } else { pace.full_step() });
+        if pressed && !in_deleter() {
+            self.slow_down(added);
         }
     }
 
-    /// Waits until the backlog is under the mark, or has shrunk by twice what all waiting writers
-    /// added. The second bounds the wait after a stall, and still makes the backlog fall.
-    fn throttle(&self, added: u64) {
-        let pace = &self.pace;
-        let reading = self.backend.may_be_reading();
-        let start = self.reclaimed();
-        let (mut seen, mut seen_at) = (start, Instant::now());
-        while self.over_the_mark() && seen - start < 2 * pace.waiting.load(Relaxed) {
-            // The grace period may be waiting for this very thread.
-            if reading && !self.progress.deleting.load(Relaxed) {
-                return;
-            }
-            let stalled = pace.stalled_at.load(Relaxed) == seen;
-            if seen_at.elapsed() >= if stalled { STALL_PENALTY * added as u32 } else { PATIENCE } {
-                return pace.stalled_at.store(seen, Relaxed);
-            }
-            thread::sleep(POLL);
-            if self.reclaimed() != seen {
-                (seen, seen_at) = (self.reclaimed(), Instant::now());
+    /// For a thread in debt, at the start or the end of a section. Does nothing inside one.
+    #[cold]
+    pub(crate) fn pay_debt(&self) {
+        if !self.backend.may_be_reading() {
+            self.backend.set_in_debt(false);
+            if !in_deleter() {
+                self.slow_down(self.pace.step.load(Relaxed).max(1));
             }
         }
     }

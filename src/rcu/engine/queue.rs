@@ -2,12 +2,12 @@
 
 use std::alloc::Layout;
 use std::cell::Cell;
-use std::ptr::NonNull;
+use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::Task;
 use super::chunk::{CHUNK, Chunk, Pool, SpentChunk};
-use super::sync::{AtomicPtr, AtomicU64};
+use super::task::{Parcel, Task};
+use crate::platform::sync::atomic::{AtomicPtr, AtomicU64};
 
 /// How many stores ahead kept memory is fetched from the caches of its former readers.
 const LOOKAHEAD: u64 = 3;
@@ -18,7 +18,6 @@ const LOOKAHEAD: u64 = 3;
 /// Invariants: `head <= claimed <= tail`. Slots in `head..tail` are pending and the consumer's.
 /// Slots in `tail..end` are spent, the producer's, and in `tail_chunk`. `head_chunk` holds the
 /// position before `head`. Both chunks are null at first.
-#[derive(Default)]
 pub(super) struct Queue {
     tail: AtomicU64,
     tail_chunk: Cell<*mut Chunk>,
@@ -35,6 +34,22 @@ pub(super) struct Queue {
 unsafe impl Send for Queue {}
 // SAFETY: each `Cell` belongs to one side, whose methods are unsafe and ask for exclusion.
 unsafe impl Sync for Queue {}
+
+// Rust 1.85 has no default for a pointer.
+impl Default for Queue {
+    fn default() -> Self {
+        Self {
+            tail: AtomicU64::new(0),
+            tail_chunk: Cell::new(ptr::null_mut()),
+            end: Cell::new(0),
+            reported: Cell::new(0),
+            first: AtomicPtr::new(ptr::null_mut()),
+            head: Cell::new(0),
+            head_chunk: Cell::new(ptr::null_mut()),
+            claimed: Cell::new(0),
+        }
+    }
+}
 
 impl Queue {
     /// How many tasks were ever appended.
@@ -130,37 +145,44 @@ impl Queue {
     ///
     /// The caller is the only consumer, and a grace period has passed since `claim`.
     pub(super) unsafe fn run_claimed(&self, pool: &Pool, mut ran: impl FnMut(bool)) {
-        let claimed = self.claimed.get();
-        let mut position = self.head.replace(claimed);
-        while position < claimed {
-            if position.is_multiple_of(CHUNK) {
-                // SAFETY: the caller is the consumer, and `tail` is past `position`.
-                unsafe { self.advance(pool) };
-            }
-            let chunk_end = position - position % CHUNK + CHUNK;
-            // Memory is kept only in a chunk that this call returns to the pool.
-            let keep_memory = chunk_end < claimed;
-            // SAFETY: `head_chunk` holds `position`, and only `advance` frees it.
-            let chunk = unsafe { &*self.head_chunk.get() };
-            for position in position..chunk_end.min(claimed) {
-                // SAFETY: by the type's invariant the slot is pending and the consumer's.
-                ran(unsafe { (*chunk.slot(position)).run(keep_memory) });
-            }
-            position = chunk_end;
+        // SAFETY: the caller's promise. A parcel has run before its chunk is passed on.
+        unsafe {
+            self.take_claimed(
+                |parcel| parcel.run(&mut ran),
+                |chunk| pool.give(SpentChunk::from_raw(chunk)),
+            );
         }
     }
 
+    /// Passes the claimed tasks to `take`, and after a chunk's last, the chunk to `release`.
+    ///
     /// # Safety
     ///
-    /// The caller is the only consumer, has spent `head_chunk`, and has seen `tail` past it.
-    unsafe fn advance(&self, pool: &Pool) {
-        let Some(spent) = NonNull::new(self.head_chunk.get()) else {
-            return self.head_chunk.set(self.first.load(Relaxed));
-        };
-        // SAFETY: the producer has linked the next chunk and left this one, which is spent.
-        unsafe {
-            self.head_chunk.set(spent.as_ref().next.load(Relaxed));
-            pool.give(SpentChunk::from_raw(spent));
+    /// The caller is the only consumer, and runs every parcel before it consumes again.
+    pub(super) unsafe fn take_claimed(
+        &self,
+        mut take: impl FnMut(Parcel),
+        mut release: impl FnMut(NonNull<Chunk>),
+    ) {
+        let claimed = self.claimed.get();
+        let mut position = self.head.replace(claimed);
+        while position < claimed {
+            if position % CHUNK == 0 {
+                // `tail` is past `position`, so the producer has linked the next chunk.
+                let left = NonNull::new(self.head_chunk.get());
+                // SAFETY: a chunk lives until it is released.
+                let link = left.map_or(&self.first, |left| unsafe { &left.as_ref().next });
+                self.head_chunk.set(link.load(Relaxed));
+                left.map(&mut release);
+            }
+            let chunk_end = position - position % CHUNK + CHUNK;
+            // Memory is kept only in a chunk that this call releases.
+            let keep_memory = chunk_end < claimed;
+            let len = (chunk_end.min(claimed) - position) as usize;
+            // SAFETY: `head_chunk` holds these positions, which by the type's invariant are pending
+            // and the consumer's.
+            take(unsafe { Parcel::new((*self.head_chunk.get()).slot(position), len, keep_memory) });
+            position = chunk_end;
         }
     }
 }

@@ -1,12 +1,12 @@
 //! The thread that runs rounds.
 
 use std::io;
-use std::sync::atomic::Ordering::{Acquire, SeqCst};
-use std::time::Duration;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::time::{Duration, Instant};
 
 use super::Engine;
+use super::chunk::CHUNK;
 use crate::fence;
-use crate::platform::background;
 
 /// How long retirements gather before a round, unless a batch fills first.
 const PERIOD: Duration = Duration::from_millis(10);
@@ -28,7 +28,7 @@ impl Engine {
             loop {
                 self.pace.set_awake();
                 let retired = self.retired();
-                self.serve();
+                self.serve_chains();
                 let signalled = self.reclaimer.pause(PERIOD);
                 if !signalled && self.retired() == retired && self.try_to_sleep() {
                     break;
@@ -38,16 +38,17 @@ impl Engine {
         }
     }
 
-    /// Runs a round, and completes the barriers that were asked for before it.
-    fn serve(&self) {
-        // Acquire: pairs with `request`, so that the round sees what was retired before it.
-        let requested = self.barriers_requested.load(Acquire);
-        self.abort_if_reading("a deleter or a waker");
-        background::work(|| self.drain());
-        if !self.barriers.reached(requested) {
-            self.finish_barrier();
-            self.barriers.reach(requested);
-            background::work(|| self.barriers.announce());
+    /// Runs a round, and for a while goes straight on with the few objects that its deleters have
+    /// retired. A chain would otherwise lose one link in each period.
+    fn serve_chains(&self) {
+        let start = Instant::now();
+        loop {
+            let before = self.retired_by_deleters.load(Relaxed);
+            self.serve();
+            let successors = self.retired_by_deleters.load(Relaxed) - before;
+            if !(1..CHUNK).contains(&successors) || start.elapsed() >= PERIOD / 10 {
+                return;
+            }
         }
     }
 
@@ -57,6 +58,6 @@ impl Engine {
         // Pairs with the light fence in `Pace::step`: a writer that has missed the request has
         // published its retirement.
         fence::heavy(SeqCst);
-        self.reclaimed() == self.retired()
+        !self.has_backlog()
     }
 }

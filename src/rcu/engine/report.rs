@@ -36,7 +36,8 @@ pub struct Stats {
 pub struct StallReport {
     /// The [name](crate::rcu::Flavor::NAME) of the domain's flavor.
     pub flavor: &'static str,
-    /// Whether a deleter is stalled, and not a grace period.
+    /// Whether a deleter is stalled, and not a grace period. A `call_rcu` callback that a barrier
+    /// waits for counts as a deleter, and so does the waker of a future.
     pub in_deleter: bool,
     /// For how long, at least, nothing has moved.
     pub age: Duration,
@@ -44,7 +45,7 @@ pub struct StallReport {
     pub backlog: u64,
     /// The threads known to be responsible. A thread that only C has used is not known, nor is any
     /// where the read side is not [inlined](crate::rcu#flavors). For [`Srcu`](crate::rcu::Srcu) these are the
-    /// threads that took a guard and did not drop it themselves.
+    /// live threads that took a guard and did not drop it themselves.
     pub threads: Vec<ThreadInfo>,
 }
 

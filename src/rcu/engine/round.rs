@@ -1,22 +1,39 @@
 //! A round: claim what is retired, wait for one grace period, run the deleters.
 
-use std::cell::Cell;
-use std::sync::PoisonError;
 use std::sync::atomic::Ordering::{Relaxed, Release};
+use std::sync::{Arc, PoisonError};
 
-use super::Engine;
-use crate::platform::failure::lock;
+use super::heads::Claimed;
+use super::{Engine, lineage};
+use crate::platform::failure::{contain, lock};
 use crate::platform::fork_gate::Activity;
 use crate::platform::sync::{Condvar, Mutex, MutexGuard};
 use crate::platform::thread_info::ThreadId;
+use crate::platform::tsan;
 
-thread_local! {
-    static IN_DELETER: Cell<bool> = const { Cell::new(false) };
+/// The user's wrapper around each batch of deleters.
+pub(crate) type Hook = Box<dyn Fn(&mut dyn FnMut()) + Send + Sync>;
+
+pub(super) struct Context(Option<Hook>);
+
+// The hook is user code, and its last owner may be a thread of ours.
+impl Drop for Context {
+    fn drop(&mut self) {
+        tsan::acquire_owners(self);
+        contain(|| self.0 = None);
+    }
 }
 
-/// Whether this thread is running deleters, of any domain.
-pub(super) fn in_deleter() -> bool {
-    IN_DELETER.get()
+/// Calls `deleters`, which must not unwind, exactly once: inside the hook, if that cooperates.
+pub(super) fn run_deleters(context: Option<&Context>, deleters: impl FnOnce()) {
+    let mut deleters = Some(deleters);
+    let mut run = || deleters.take().map_or((), |deleters| deleters());
+    lineage::as_deleter(|| {
+        if let Some(Context(Some(hook))) = context {
+            contain(|| hook(&mut run));
+        }
+        run();
+    });
 }
 
 /// Lets one thread at a time run a round, which makes it the consumer of every queue.
@@ -32,6 +49,7 @@ pub(super) struct State {
     runner: Option<ThreadId>,
     finished: u64,
     waiters: usize,
+    context: Option<Arc<Context>>,
 }
 
 impl Rounds {
@@ -41,6 +59,12 @@ impl Rounds {
 }
 
 impl Engine {
+    pub(crate) fn set_deleter_context(&self, hook: Hook) {
+        let new = tsan::never_freed(Arc::new(Context(Some(hook))));
+        // The old hook is user code, and is dropped outside the lock.
+        let _old = lock(&self.rounds.state).context.replace(new);
+    }
+
     /// Returns once a round that began after this call has finished, on this thread or another.
     /// This thread must be outside deleters, and the backend must see no obstacle on it.
     pub(super) fn drain(&self) {
@@ -69,8 +93,13 @@ impl Engine {
     fn run_round(&self, mut state: MutexGuard<'_, State>) {
         state.runner = Some(ThreadId::current());
         drop(state);
-        // SAFETY: this thread is the runner.
-        unsafe { self.reclaim(|| self.synchronize()) };
+        // SAFETY: this thread is the runner, and waits for a grace period after its claim.
+        unsafe {
+            if let Some(heads) = self.claim() {
+                self.synchronize();
+                self.delete(heads, self.max_reclaimers() > 1);
+            }
+        }
         let mut state = lock(&self.rounds.state);
         state.runner = None;
         state.finished += 1;
@@ -81,36 +110,53 @@ impl Engine {
 
     /// # Safety
     ///
-    /// No other thread is in this function, and `wait_for_readers` outlasts every open section.
-    pub(super) unsafe fn reclaim(&self, wait_for_readers: impl FnOnce()) {
-        let progress = &self.progress;
+    /// No round is under way, and there are no readers.
+    pub(super) unsafe fn reclaim_without_readers(&mut self) {
+        // SAFETY: the caller's promise.
+        unsafe { self.claim().map_or((), |heads| self.delete(heads, false)) }
+    }
+
+    /// Claims what has been retired, if there is anything.
+    ///
+    /// # Safety
+    ///
+    /// The caller is the only consumer of the queues.
+    unsafe fn claim(&self) -> Option<Claimed<'_>> {
         self.pace.note_claim(self.submitted());
         // SAFETY: the caller is the only consumer.
         let tasks: u64 = self.queues.iter().map(|queue| unsafe { queue.claim() }).sum();
-        let heads = self.heads.claim();
-        if tasks == 0 && heads.is_empty() {
-            return;
-        }
-        wait_for_readers();
+        Some(self.heads.claim()).filter(|heads| tasks != 0 || !heads.is_empty())
+    }
 
-        let outer = IN_DELETER.replace(true);
+    /// Runs what was claimed. A queue that appeared meanwhile has claimed nothing.
+    ///
+    /// # Safety
+    ///
+    /// The caller is the only consumer, and a grace period has passed since the claim.
+    unsafe fn delete(&self, heads: Claimed<'_>, with_crew: bool) {
+        let progress = &self.progress;
+        // After the claim, so that a hook which was set before a retirement applies to it.
+        let context = lock(&self.rounds.state).context.clone();
         progress.deleting.store(true, Relaxed);
-        let mut reclaimed = progress.reclaimed.load(Relaxed);
-        let mut ran = |finished: bool| {
-            if !finished {
-                progress.panics.fetch_add(1, Relaxed);
-            }
-            reclaimed += 1;
-            // Release: pairs with `Engine::reclaimed`.
-            progress.reclaimed.store(reclaimed, Release);
-        };
-        // SAFETY: the caller is the only consumer, and a grace period has passed since the claims.
-        // A queue that appeared meanwhile has claimed nothing.
-        unsafe {
-            self.queues.iter().for_each(|queue| queue.run_claimed(&self.pool, &mut ran));
-            heads.run(&mut ran);
+        if with_crew {
+            // SAFETY: the caller's contract is the callee's.
+            unsafe { self.delete_with_crew(heads, context) };
+        } else {
+            let mut reclaimed = progress.reclaimed.load(Relaxed);
+            let mut ran = |finished: bool| {
+                if !finished {
+                    progress.panics.fetch_add(1, Relaxed);
+                }
+                reclaimed += 1;
+                // Release: pairs with `Engine::reclaimed`.
+                progress.reclaimed.store(reclaimed, Release);
+            };
+            // SAFETY: the caller's contract is that of each callee.
+            run_deleters(context.as_deref(), || unsafe {
+                self.queues.iter().for_each(|queue| queue.run_claimed(&self.pool, &mut ran));
+                heads.run(&mut ran);
+            });
         }
         progress.deleting.store(false, Relaxed);
-        IN_DELETER.set(outer);
     }
 }

@@ -6,6 +6,7 @@ use std::mem::{self, MaybeUninit};
 use std::ptr::NonNull;
 
 use super::boxed;
+use super::head::{Callback, RcuHead};
 use crate::platform::failure::contain;
 use crate::platform::recycle;
 
@@ -102,6 +103,18 @@ impl Task {
         Self { kind, payload }
     }
 
+    /// # Safety
+    ///
+    /// `callback` may be called with `head`, on any thread, when the task runs.
+    pub(super) unsafe fn head(head: *mut RcuHead, callback: Callback) -> Self {
+        struct Owned(*mut RcuHead);
+        // SAFETY: the caller's promise.
+        unsafe impl Send for Owned {}
+        let head = Owned(head);
+        // SAFETY: as above. The braces capture the wrapper, not its field.
+        Self::closure(move || unsafe { callback({ head }.0) })
+    }
+
     /// Returns whether it finished without a panic. Keeps small memory if asked to.
     ///
     /// # Safety
@@ -166,6 +179,52 @@ impl Task {
         if let Some(layout) = self.kind.memory {
             // SAFETY: the task is spent, so the memory holds no value, and this is its layout.
             unsafe { alloc::dealloc(self.take_memory(layout).unwrap_unchecked().as_ptr(), layout) }
+        }
+    }
+}
+
+/// Adjacent tasks that one thread is to run.
+///
+/// Invariant: they are pending, and nothing else touches or frees them until they have run.
+pub(super) struct Parcel {
+    first: *mut Task,
+    len: usize,
+    keep_memory: bool,
+}
+
+// SAFETY: tasks may run on any thread.
+unsafe impl Send for Parcel {}
+
+impl Parcel {
+    /// # Safety
+    ///
+    /// The `len` tasks from `first` meet the type's invariant.
+    #[inline]
+    pub(super) unsafe fn new(first: *mut Task, len: usize, keep_memory: bool) -> Self {
+        Self { first, len, keep_memory }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// Takes the first `most` tasks away, or all of them.
+    pub(super) fn split_off_front(&mut self, most: usize) -> Self {
+        let front = Self { len: most.min(self.len), ..*self };
+        (self.first, self.len) = (self.first.wrapping_add(front.len), self.len - front.len);
+        front
+    }
+
+    /// Runs the tasks in order, and tells `ran` of each whether it finished.
+    ///
+    /// # Safety
+    ///
+    /// Their grace period has ended.
+    #[inline]
+    pub(super) unsafe fn run(self, mut ran: impl FnMut(bool)) {
+        for index in 0..self.len {
+            // SAFETY: by the type's invariant the task is pending and this thread's.
+            ran(unsafe { (*self.first.add(index)).run(self.keep_memory) });
         }
     }
 }

@@ -1,24 +1,32 @@
 //! A background thread that starts on demand and sleeps when idle.
 
-use crate::platform::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::PoisonError;
 use std::time::{Duration, Instant};
 use std::{io, mem, process};
 
 use crate::platform::background;
 use crate::platform::failure::{lock, warn};
+use crate::platform::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use crate::platform::sync::{Condvar, Mutex, MutexGuard};
 
-/// How long a thread that is not kept outlives its work.
+/// How long a thread that stays briefly outlives its work.
 const LINGER: Duration = Duration::from_millis(250);
 /// How soon a start that failed is tried again.
 pub(crate) const RETRY: Duration = Duration::from_millis(50);
+
+/// How long an idle thread stays.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Stay {
+    Always,
+    Briefly,
+    Never,
+}
 
 pub(super) struct Worker {
     /// The end of the thread's name.
     role: &'static str,
     pub(super) state: Mutex<State>,
-    signalled: Condvar,
+    changed: Condvar,
 }
 
 pub(super) struct State {
@@ -26,16 +34,15 @@ pub(super) struct State {
     /// The process that the thread was started in.
     process: u32,
     signalled: bool,
-    /// Whether the thread sleeps for ever when idle, instead of exiting.
-    kept: bool,
+    stay: Stay,
     /// The last start, if it failed.
     failure: Option<(Instant, io::ErrorKind)>,
 }
 
 impl Worker {
-    pub(super) const fn new(role: &'static str, kept: bool) -> Self {
-        let state = State { running: false, process: 0, signalled: false, kept, failure: None };
-        Self { role, state: Mutex::new(state), signalled: Condvar::new() }
+    pub(super) const fn new(role: &'static str, stay: Stay) -> Self {
+        let state = State { running: false, process: 0, signalled: false, stay, failure: None };
+        Self { role, state: Mutex::new(state), changed: Condvar::new() }
     }
 
     /// Tells the thread that there is work, and starts it on `body()` if it is not running.
@@ -53,7 +60,7 @@ impl Worker {
         }
         drop(state);
         if !was_signalled {
-            self.signalled.notify_one();
+            self.changed.notify_all();
         }
         Ok(())
     }
@@ -89,30 +96,42 @@ impl Worker {
     }
 
     /// For a child of `fork`.
+    #[cfg(unix)]
     pub(super) fn forget_thread(&self) {
         lock(&self.state).running = false;
     }
 
-    pub(super) fn set_kept(&self, kept: bool) {
-        lock(&self.state).kept = kept;
-        self.signalled.notify_one();
+    pub(super) fn set_stay(&self, stay: Stay) {
+        lock(&self.state).stay = stay;
+        self.changed.notify_all();
     }
 
-    /// For the thread: sleeps until a signal, which it takes, or `timeout`. Returns which came.
+    /// Waits for at most `timeout` until the thread has no more to do than to exit.
+    pub(super) fn await_exit(&self, timeout: Duration) {
+        let is_running = |state: &mut State| state.running && state.process == process::id();
+        drop(self.changed.wait_timeout_while(lock(&self.state), timeout, is_running));
+    }
+
+    /// For the thread: sleeps for at most `timeout`, and returns whether it has taken a signal.
     pub(super) fn pause(&self, timeout: Duration) -> bool {
         mem::take(&mut self.wait(lock(&self.state), timeout).signalled)
     }
 
     /// For the thread: sleeps until a signal, which it takes. On `false` the thread must exit.
     pub(super) fn idle(&self) -> bool {
-        let state = self.signalled.wait_while(lock(&self.state), |s| s.kept && !s.signalled);
+        let is_kept = |state: &mut State| state.stay == Stay::Always && !state.signalled;
+        let state = self.changed.wait_while(lock(&self.state), is_kept);
         let mut state = self.wait(state.unwrap_or_else(PoisonError::into_inner), LINGER);
-        state.running = mem::take(&mut state.signalled) || state.kept;
+        state.running = mem::take(&mut state.signalled) || state.stay == Stay::Always;
+        if !state.running {
+            self.changed.notify_all();
+        }
         state.running
     }
 
     fn wait<'a>(&self, state: MutexGuard<'a, State>, timeout: Duration) -> MutexGuard<'a, State> {
-        let waited = self.signalled.wait_timeout_while(state, timeout, |state| !state.signalled);
+        let is_idle = |state: &mut State| !state.signalled && state.stay != Stay::Never;
+        let waited = self.changed.wait_timeout_while(state, timeout, is_idle);
         waited.unwrap_or_else(PoisonError::into_inner).0
     }
 }

@@ -70,7 +70,7 @@ pub(crate) fn reading() -> Option<&'static str> {
 }
 
 /// The obstacle to waiting for a flavor whose sections stay on their thread.
-const INSIDE_A_SECTION: &str = "this thread is inside a read section, and would wait for itself: \
+pub(super) const INSIDE_A_SECTION: &str = "this thread is inside a read section, and would wait for itself: \
                                 drop its guards first, or use `defer`";
 
 /// For a thread whose last chance to close its sections has passed.

@@ -9,8 +9,9 @@ use std::marker::PhantomData;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 
 use super::library::{Linked, Protocol, call};
+use super::loader::may_inline;
 use super::record::{NESTING, Record, wake_writer};
-use super::sync::{compiler_fence, fence};
+use crate::platform::sync::atomic::{compiler_fence, fence};
 use crate::rcu::engine::Engine;
 use crate::rcu::flavors::{RawDomain, ThreadError, Token};
 
@@ -71,13 +72,14 @@ impl<L: Linked> Counted<L> {
         }
     }
 
-    /// A first use, a missing `membarrier`, an unknown layout, or too deep a nesting.
+    /// A first use, a missing `membarrier`, an unknown layout, a debt, or too deep a nesting.
     #[cold]
     #[inline(never)]
     fn lock_slow() {
         let entered = L::with_local(|local| {
+            L::library().pay_any_debt(local);
             let record = L::library().attach(local);
-            if cfg!(urcu_inline) {
+            if may_inline() {
                 return Self::enter(record, true);
             }
             let room = local.sections.get() < MOST_NESTING;
@@ -100,7 +102,7 @@ impl<L: Linked> Counted<L> {
     #[inline(never)]
     unsafe extern "C" fn unlock_slow() {
         L::with_local(|local| {
-            if cfg!(urcu_inline) {
+            if may_inline() {
                 let record = local.record.get().expect("a thread in a section is attached");
                 return Self::leave(record, true);
             }

@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::flavors::UrcuFlavor;
 use super::library::{Protocol, call};
+use super::loader::may_inline;
 use super::registration::Local;
 use crate::platform::background;
 use crate::rcu::engine::Backend;
@@ -37,9 +38,10 @@ pub(in crate::rcu) unsafe fn read_lock<F: UrcuFlavor>() {
                 raw.lock_unscoped();
                 local.explicit_sections.set(local.explicit_sections.get() + 1);
             }
-        } else if cfg!(urcu_inline) {
+        } else if may_inline() {
             raw.lock_unscoped();
         } else {
+            F::library().pay_any_debt(local);
             F::library().attach(local);
             // SAFETY: the thread is registered, and the caller vouches for the count.
             unsafe { call!(F::library(), read_lock()) }
@@ -60,7 +62,7 @@ pub(in crate::rcu) unsafe fn read_unlock<F: UrcuFlavor>() {
                 // SAFETY: `read_lock` counted this section.
                 unsafe { raw.unlock_unscoped() }
             }
-        } else if cfg!(urcu_inline) && local.record.get().is_some() {
+        } else if may_inline() && local.record.get().is_some() {
             // SAFETY: the section is counted in the thread's record, whoever opened it.
             unsafe { raw.unlock_unscoped() }
         } else {
@@ -112,6 +114,7 @@ pub(in crate::rcu) unsafe fn unregister_thread<F: UrcuFlavor>() {
 pub(in crate::rcu) fn thread_online<F: UrcuFlavor>() {
     if is_qsbr::<F>() {
         F::with_local(|local| {
+            F::library().pay_any_debt(local);
             F::library().attach(local);
             if !F::library().is_reading() {
                 // SAFETY: the thread is registered and offline.
@@ -163,7 +166,11 @@ pub(in crate::rcu) fn quiescent_state<F: UrcuFlavor>() {
             // Attached, so that the test above can succeed next time.
             F::library().attach(local);
             // SAFETY: the thread is registered, and has no guard of either kind.
-            unsafe { call!(F::library(), read_quiescent_state()) }
+            unsafe { call!(F::library(), read_quiescent_state()) };
+            if local.in_debt.get() {
+                // Coming back online pays it.
+                drop(Waiting::<F>::begin());
+            }
         }
     });
 }

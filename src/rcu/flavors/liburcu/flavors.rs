@@ -1,6 +1,5 @@
 //! The flavor types.
 
-use crate::platform::sync::atomic::AtomicBool;
 use std::convert::Infallible;
 use std::marker::PhantomData;
 
@@ -10,6 +9,7 @@ use super::record::Global;
 use super::registration::{Local, on_exit};
 use super::registry::Registry;
 use crate::platform::sync::OnceLock;
+use crate::platform::sync::atomic::AtomicBool;
 use crate::platform::thread_exit::ExitHook;
 use crate::rcu::flavors::{Flavor, Sealed, profile};
 

@@ -3,7 +3,7 @@
 use super::libraries;
 use super::library::Protocol;
 use crate::platform::fork_gate::ForkError;
-use crate::rcu::engine::Backend;
+use crate::rcu::engine::{Backend, Call};
 
 /// A flavor's handlers.
 pub(super) struct Handlers {
@@ -36,7 +36,16 @@ impl Paused {
     /// For a thread that has passed `check_this_thread`.
     pub(crate) fn new() -> Self {
         let mut paused = Self(Vec::new());
-        libraries().for_each(|library| paused.begin(&library.fork_handlers));
+        for library in libraries() {
+            let mut pause = || paused.begin(&library.fork_handlers);
+            // The workers first finish their callbacks, which wait for readers. A program that has
+            // no reader is spared the watchdog's thread.
+            if library.registry.len() == 0 {
+                pause();
+            } else {
+                library.engine().watched(Call::Callbacks, pause);
+            }
+        }
         paused
     }
 

@@ -1,7 +1,5 @@
 //! One flavor of liburcu: its entry points, and its grace periods as an engine's backend.
 
-use crate::platform::sync::atomic::AtomicBool;
-use crate::platform::sync::thread::LocalKey;
 use std::ffi::c_void;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -9,10 +7,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use urcu_sys::{call_rcu_data, pthread_t, rcu_flavor_struct};
 
 use super::fork::Handlers;
-use super::record::{Global, NESTING, PHASE};
+use super::loader::may_inline;
+use super::record::{Global, NESTING, PHASE, outdated};
 use super::registration::Local;
 use super::registry::Registry;
 use crate::platform::sync::OnceLock;
+use crate::platform::sync::atomic::AtomicBool;
+use crate::platform::sync::thread::LocalKey;
 use crate::platform::thread_exit::ExitHook;
 use crate::platform::thread_info::ThreadId;
 use crate::rcu::engine::{Backend, Engine, Profile, RcuHead};
@@ -124,6 +125,13 @@ impl Library {
         }
     }
 
+    /// Call it where this thread may be between sections.
+    pub(super) fn pay_any_debt(&'static self, local: &Local) {
+        if local.in_debt.get() {
+            self.engine().pay_debt();
+        }
+    }
+
     pub(super) fn is_registered(&self) -> bool {
         // SAFETY: it only reads this thread's record.
         unsafe { (self.is_registered)() }
@@ -160,9 +168,27 @@ impl Backend for &'static Library {
         })
     }
 
+    fn set_in_debt(&self, in_debt: bool) {
+        self.local.with(|local| {
+            local.in_debt.set(in_debt);
+            self.choose_path(local);
+            if in_debt && self.protocol == Protocol::Quiescent && may_inline() {
+                local.fast.get().outdate((self.global_state)());
+            }
+        });
+    }
+
+    fn is_in_debt(&self) -> bool {
+        self.local.with(|local| local.in_debt.get())
+    }
+
     fn synchronize(&self) {
         // SAFETY: there is no obstacle, so this thread is outside sections and offline.
         unsafe { call!(self, update_synchronize_rcu()) }
+    }
+
+    fn has_foreign_callbacks(&self) -> bool {
+        true
     }
 
     fn foreign_barrier(&self) {
@@ -179,12 +205,12 @@ impl Backend for &'static Library {
     }
 
     fn holders(&self) -> Vec<ThreadId> {
-        if !cfg!(urcu_inline) {
+        if !may_inline() {
             return Vec::new();
         }
         let global = (self.global_state)().counter().load(Relaxed);
         self.registry.threads(|counter| match self.protocol {
-            Protocol::Quiescent => counter != 0 && counter != global,
+            Protocol::Quiescent => counter != 0 && counter != global && counter != outdated(global),
             _ => counter & NESTING != 0 && (counter ^ global) & PHASE != 0,
         })
     }

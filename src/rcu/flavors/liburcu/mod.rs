@@ -22,11 +22,6 @@ mod record;
 mod registration;
 mod registry;
 
-/// What the reader protocols are built on. The models put loom's fences here.
-mod sync {
-    pub(super) use crate::platform::sync::atomic::{compiler_fence, fence};
-}
-
 pub use urcu_sys::Linkage;
 
 /// The version of liburcu that the program was built against, such as `"0.14.1"`.
@@ -40,6 +35,8 @@ pub const fn linkage() -> Linkage {
 }
 
 /// Whether Rust performs the reader protocol itself. If not, each read calls liburcu.
+///
+/// This is what the build found. Reads also call a newer liburcu that the loader supplies instead.
 pub const fn read_side_is_inlined() -> bool {
     cfg!(urcu_inline)
 }

@@ -12,9 +12,10 @@ use std::ptr;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 
 use super::library::{Linked, call};
+use super::loader::may_inline;
 use super::record::{Record, wake_writer};
 use super::registration::Local;
-use super::sync::fence;
+use crate::platform::sync::atomic::fence;
 use crate::rcu::engine::Engine;
 use crate::rcu::flavors::{RawDomain, ThreadError, Token};
 
@@ -27,10 +28,11 @@ impl<L: Linked> Quiescent<L> {
     /// Makes sure that the thread is online, and returns its record.
     #[cold]
     fn raise(local: &Local) -> Record {
+        L::library().pay_any_debt(local);
         let record = L::library().attach(local);
         if !L::library().is_reading() {
             local.raised.set(true);
-            if cfg!(urcu_inline) {
+            if may_inline() {
                 record.counter().store(L::global_state().counter().load(Relaxed), Relaxed);
                 // Pairs with the writer's fence: either it sees this thread online, or the thread
                 // sees what it unlinked.
@@ -60,7 +62,7 @@ impl<L: Linked> Quiescent<L> {
     unsafe fn go_offline(local: &Local) {
         match local.record.get() {
             // SAFETY: the record is this thread's, and the caller vouches for the rest.
-            Some(record) if cfg!(urcu_inline) => unsafe { Self::publish(record, 0) },
+            Some(record) if may_inline() => unsafe { Self::publish(record, 0) },
             // SAFETY: as above.
             Some(_) => unsafe { call!(L::library(), thread_offline()) },
             None => {}
@@ -117,7 +119,15 @@ impl<L: Linked> Quiescent<L> {
     unsafe extern "C" fn announce_slow() {
         L::with_local(|local| match local.record.get() {
             _ if local.sections.get() > 0 => {}
-            Some(record) if cfg!(urcu_inline) && record.counter().load(Relaxed) != 0 => {
+            Some(_) if local.in_debt.get() && L::library().is_reading() => {
+                // SAFETY: no section is open, and the caller vouches for the handle.
+                unsafe { Self::go_offline(local) };
+                // Raising pays the debt, and must not change who takes the thread offline.
+                let raised = local.raised.get();
+                Self::raise(local);
+                local.raised.set(raised);
+            }
+            Some(record) if may_inline() && record.counter().load(Relaxed) != 0 => {
                 let global = L::global_state().counter().load(Relaxed);
                 // SAFETY: no section is open, and the caller vouches for the handle.
                 unsafe { Self::publish(record, global) }

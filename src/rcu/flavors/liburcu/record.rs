@@ -3,11 +3,12 @@
 //! Only the addresses are meaningful unless `cfg(urcu_inline)` says that the C compiler has
 //! confirmed the layouts.
 
-use crate::platform::sync::atomic::{AtomicI32, AtomicUsize};
 use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
 
 use urcu_sys::abi::{QSBR_WAITING_OFFSET, REGISTERED_OFFSET};
+
+use crate::platform::sync::atomic::{AtomicI32, AtomicUsize};
 
 /// The low half of a counter is the nesting depth, and the next bit is the phase.
 pub(super) const NESTING: usize = PHASE - 1;
@@ -70,6 +71,16 @@ impl Record {
         unsafe { self.0.add(REGISTERED_OFFSET).read() & 1 != 0 }
     }
 
+    /// Sends this QSBR thread's next quiescent state down the slow path, by making it look as if
+    /// one were due. That only adds to its protection. For the thread's own record or a stand-in.
+    pub(super) fn outdate(self, global: Global) {
+        let current = global.counter().load(Relaxed);
+        if self.counter().load(Relaxed) == current {
+            // Relaxed: no writer goes on because of this value.
+            self.counter().store(outdated(current), Relaxed);
+        }
+    }
+
     /// Set by a writer that sleeps until this reader passes a quiescent state.
     ///
     /// # Safety
@@ -79,6 +90,11 @@ impl Record {
         // SAFETY: the field is inside such a record, and is accessed atomically.
         unsafe { &*self.0.add(QSBR_WAITING_OFFSET).cast() }
     }
+}
+
+/// QSBR's global counter is always odd, so writers take this value for an older one.
+pub(super) fn outdated(global: usize) -> usize {
+    global + 1
 }
 
 /// A flavor's grace-period state.

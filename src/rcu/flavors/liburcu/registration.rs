@@ -8,6 +8,7 @@ use std::cell::Cell;
 use std::ptr;
 
 use super::library::{Library, Protocol, call};
+use super::loader::may_inline;
 use super::record::Record;
 use super::{bp_key, libraries};
 use crate::platform::fork_gate::Activity;
@@ -30,6 +31,8 @@ pub(crate) struct Local {
     /// Whether the exit hook has run before.
     exiting: Cell<bool>,
     pub(super) has_handle: Cell<bool>,
+    /// See `Backend::set_in_debt`.
+    pub(super) in_debt: Cell<bool>,
     /// Open sections that the record does not count where Rust can see it: QSBR's, and those that
     /// call the library.
     pub(super) sections: Cell<usize>,
@@ -51,6 +54,7 @@ impl Local {
             explicit_sections: Cell::new(0),
             exiting: Cell::new(false),
             has_handle: Cell::new(false),
+            in_debt: Cell::new(false),
             sections: Cell::new(0),
             handle_online: Cell::new(false),
             kept_online: Cell::new(false),
@@ -99,15 +103,22 @@ impl Library {
             bp_key::withhold(record);
         }
         local.record.set(Some(record));
-        let fences_as_compiled = match self.protocol {
-            Protocol::Membarrier | Protocol::Bulletproof => self.has_membarrier(),
-            Protocol::Fenced | Protocol::Signalled | Protocol::Quiescent => true,
-        };
-        if cfg!(urcu_inline) && fences_as_compiled {
-            local.fast.set(record);
-        }
+        self.choose_path(local);
         self.registry.add_this_thread(record, local.owned.get());
         record
+    }
+
+    /// Lets the thread's reads take the inlined path, if they may.
+    pub(super) fn choose_path(&self, local: &Local) {
+        let usable = match self.protocol {
+            Protocol::Membarrier | Protocol::Bulletproof => {
+                self.has_membarrier() && !local.in_debt.get()
+            }
+            Protocol::Fenced | Protocol::Signalled => !local.in_debt.get(),
+            Protocol::Quiescent => true,
+        };
+        let record = local.record.get().filter(|_| may_inline() && usable);
+        local.fast.set(record.unwrap_or(stand_in(self.protocol)));
     }
 
     /// Whether references on this thread may rely on its registration.
@@ -141,7 +152,7 @@ impl Library {
         if local.record.take().is_none() {
             return;
         }
-        local.fast.set(stand_in(self.protocol));
+        self.choose_path(local);
         local.kept_online.set(false);
         local.explicit.set(false);
         let _activity = Activity::begin();

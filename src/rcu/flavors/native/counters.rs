@@ -11,11 +11,13 @@
 //! Each section belongs to one of two phases. A grace period waits for the phase that new sections
 //! do not use, so that a stream of them cannot starve it.
 
-use super::sync::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use super::sync::{AtomicU64, AtomicUsize, heavy, light};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+
+use crate::fence::{heavy, light};
+use crate::platform::sync::atomic::{AtomicU64, AtomicUsize};
 
 /// A flag is zero until its thread's first section, and then `FREE` or `TAKEN | phase`.
-const FREE: usize = 1;
+pub(super) const FREE: usize = 1;
 const TAKEN: usize = 2;
 
 /// One thread's sections. The counts are by phase, and compared modulo 2⁶⁴, so they may wrap.
@@ -33,13 +35,14 @@ impl Counts {
         Self { flag: AtomicUsize::new(0), opened, closed }
     }
 
-    /// Opens a section if the flag is free. Only the thread that owns these counts may call it.
+    /// Opens a section if the flag equals `free`, which is `FREE` or a value that no flag has. Only
+    /// the thread that owns these counts may call it.
     #[inline]
-    pub(super) fn take_flag(&self, phase: &Phase) -> bool {
+    pub(super) fn take_flag(&self, free: usize, phase: &Phase) -> bool {
         // Acquire here and Release below pass `clear_flag` on to a `drained` that misses its store.
-        let free = self.flag.load(Acquire) == FREE;
+        let free = self.flag.load(Acquire) == free;
         if free {
-            self.flag.store(phase.0.load(Relaxed) | TAKEN, Release);
+            self.flag.store(phase.0.load(Relaxed), Release);
             // Pairs with the heavy fence in `Phase::wait_for_readers`: either it sees the flag, or
             // the section sees all that was unlinked before it.
             light(SeqCst);
@@ -57,6 +60,10 @@ impl Counts {
     pub(super) fn is_flagged(&self, phase: usize) -> bool {
         // Acquire: pairs with both stores.
         self.flag.load(Acquire) == TAKEN | phase
+    }
+
+    pub(super) fn is_taken(&self) -> bool {
+        self.flag.load(Relaxed) & TAKEN != 0
     }
 
     pub(super) fn is_used(&self) -> bool {
@@ -94,16 +101,16 @@ where
     closed == opened && !threads().any(|thread| thread.is_flagged(phase))
 }
 
-/// The phase for new sections, 0 or 1. It only steers them, so it orders nothing.
+/// The flag for new sections, `TAKEN | phase`. It only steers them, so it orders nothing.
 pub(super) struct Phase(AtomicUsize);
 
 impl Phase {
     pub(super) const fn new() -> Self {
-        Self(AtomicUsize::new(0))
+        Self(AtomicUsize::new(TAKEN))
     }
 
     pub(super) fn current(&self) -> usize {
-        self.0.load(Relaxed)
+        self.0.load(Relaxed) & 1
     }
 
     /// One grace period, for one caller at a time. `wait` returns once a phase has `drained`.
@@ -113,7 +120,7 @@ impl Phase {
         let current = self.current();
         // A reader may have read the phase before the last flip, and opened its section since.
         wait(current ^ 1);
-        self.0.store(current ^ 1, Relaxed);
+        self.0.store(TAKEN | (current ^ 1), Relaxed);
         wait(current);
     }
 }

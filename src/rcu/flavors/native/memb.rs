@@ -6,7 +6,7 @@ use std::mem::ManuallyDrop;
 use std::ptr;
 use std::sync::Arc;
 
-use super::counters::Counts;
+use super::counters::{Counts, FREE};
 use super::readers::Readers;
 use crate::platform::per_thread::Lease;
 use crate::platform::static_cell::StaticCell;
@@ -52,6 +52,8 @@ static ATTACHED: AtomicUsize = AtomicUsize::new(0);
 struct Local {
     /// Invariant: `STAND_IN`, or this thread's counts in `READERS` while `lease` keeps them so.
     counts: StaticCell<Counts>,
+    /// `counts`, or `STAND_IN` while the thread is in debt.
+    fast: StaticCell<Counts>,
     lease: Cell<Option<ManuallyDrop<Lease>>>,
     /// Open sections other than the one that took the flag.
     counted: Cell<usize>,
@@ -66,6 +68,7 @@ thread_local! {
     static LOCAL: Local = const {
         Local {
             counts: StaticCell::new(&STAND_IN),
+            fast: StaticCell::new(&STAND_IN),
             lease: Cell::new(None),
             counted: Cell::new(0),
             unscoped: Cell::new(0),
@@ -80,11 +83,19 @@ thread_local! {
 impl Local {
     fn is_reading(&self) -> bool {
         let counts = self.counts.get();
-        self.counted.get() > 0 || counts.is_flagged(0) || counts.is_flagged(1)
+        self.counted.get() > 0 || counts.is_taken()
     }
 
     fn is_attached(&self) -> bool {
         !ptr::eq(self.counts.get(), &STAND_IN)
+    }
+
+    fn set_in_debt(&self, in_debt: bool) {
+        self.fast.set(if in_debt { &STAND_IN } else { self.counts.get() });
+    }
+
+    fn is_in_debt(&self) -> bool {
+        !ptr::eq(self.fast.get(), self.counts.get())
     }
 
     fn attach(&self) {
@@ -93,6 +104,7 @@ impl Local {
             crate::fence::init();
             self.lease.set(Some(ManuallyDrop::new(Lease::take())));
             self.counts.set(READERS.counts());
+            self.set_in_debt(false);
             ATTACHED.fetch_add(1, Relaxed);
         }
     }
@@ -102,6 +114,7 @@ impl Local {
             return Err(ThreadError::Reading);
         }
         self.counts.set(&STAND_IN);
+        self.set_in_debt(false);
         if let Some(lease) = self.lease.take() {
             drop(ManuallyDrop::into_inner(lease));
             ATTACHED.fetch_sub(1, Relaxed);
@@ -131,15 +144,18 @@ pub(in crate::rcu) fn is_reading() -> bool {
 pub(crate) struct Native;
 
 impl Native {
-    /// Opens a thread's first section, or a nested one, and returns its phase.
+    /// Opens a thread's first section, a nested one, or one after a debt, and returns its phase.
     #[cold]
     #[inline(never)]
     fn open() -> usize {
         LOCAL.with(|local| {
+            if local.is_in_debt() {
+                Native.engine().pay_debt();
+            }
             local.attach();
             local.counted.set(deeper(local.counted.get()));
         });
-        READERS.open()
+        READERS.open(|| ())
     }
 
     /// The "C" ABI spares callers a landing pad.
@@ -173,8 +189,8 @@ unsafe impl RawDomain for Native {
     #[inline]
     fn lock(&self) -> Token {
         // Unlike `with`, `try_with` is inlined across codegen units.
-        let counts = LOCAL.try_with(|local| local.counts.get()).unwrap_or(&STAND_IN);
-        READERS.lock_with(Some(counts), Self::open)
+        let counts = LOCAL.try_with(|local| local.fast.get()).unwrap_or(&STAND_IN);
+        READERS.lock_with(Some((counts, FREE)), Self::open)
     }
 
     #[inline]
@@ -230,11 +246,19 @@ impl Backend for Native {
     }
 
     fn uses_membarrier(&self) -> bool {
-        READERS.uses_membarrier()
+        Readers::uses_membarrier()
     }
 
     fn obstacle(&self) -> Option<&'static str> {
         is_reading().then_some(crate::rcu::flavors::INSIDE_A_SECTION)
+    }
+
+    fn set_in_debt(&self, in_debt: bool) {
+        LOCAL.with(|local| local.set_in_debt(in_debt));
+    }
+
+    fn is_in_debt(&self) -> bool {
+        LOCAL.with(Local::is_in_debt)
     }
 
     fn synchronize(&self) {

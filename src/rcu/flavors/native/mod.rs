@@ -6,12 +6,6 @@ mod memb;
 mod readers;
 mod srcu;
 
-/// What `counters` is written against, so that a model can substitute its own.
-mod sync {
-    pub(super) use crate::fence::{heavy, light};
-    pub(super) use crate::platform::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
-}
-
 #[cfg(not(urcu_memb))]
 pub use self::memb::Memb;
 #[cfg(not(urcu_memb))]

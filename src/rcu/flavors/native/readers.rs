@@ -1,34 +1,65 @@
 //! The readers of an independent domain, and how a grace period waits for them.
 
-use crate::platform::sync::atomic::{AtomicBool, AtomicU64};
 use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::time::Duration;
 
 use crossbeam_utils::{Backoff, CachePadded};
 
-use super::Srcu;
-use super::counters::{Counts, Phase, drained};
+use super::counters::{Counts, FREE, Phase, drained};
 use crate::fence;
 use crate::platform::failure::lock;
 use crate::platform::per_thread::{self, PerThread};
+use crate::platform::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use crate::platform::sync::{Mutex, thread};
 use crate::platform::thread_info::ThreadId;
-use crate::rcu::engine::{Backend, Profile};
-use crate::rcu::flavors::{Token, profile};
+use crate::rcu::flavors::Token;
 
 const SPINS: usize = if cfg!(saferecl_loom) { 0 } else { 12 };
 const FIRST_SLEEP: Duration = Duration::from_micros(20);
 const LONGEST_SLEEP: Duration = Duration::from_millis(5);
 
-#[derive(Default)]
+/// Reasons for a thread's locks to take the slow path, as bits that no flag has.
+const IN_DEBT: usize = 4;
+/// The flag was taken by an earlier holder of the slot.
+const INHERITED: usize = 8;
+
 struct Slot {
     counts: Counts,
-    /// `surplus` when each phase last drained: what guards that changed threads left behind.
+    /// What a lock compares the flag with: `FREE`, and those reasons. Only the slot's thread writes
+    /// it, and it orders nothing.
+    free: AtomicUsize,
+    /// The part of `surplus` that is not held against the slot's thread: what guards that changed
+    /// threads, and earlier holders of the slot, left behind.
     settled: [AtomicU64; 2],
 }
 
+impl Default for Slot {
+    fn default() -> Self {
+        Self {
+            counts: Counts::default(),
+            free: AtomicUsize::new(FREE),
+            settled: Default::default(),
+        }
+    }
+}
+
 impl Slot {
+    fn is(&self, reason: usize) -> bool {
+        self.free.load(Relaxed) & reason != 0
+    }
+
+    fn set(&self, reason: usize, holds: bool) {
+        let others = self.free.load(Relaxed) & !reason;
+        self.free.store(if holds { others | reason } else { others }, Relaxed);
+    }
+
+    fn settle(&self, phase: usize) {
+        if self.settled[phase].load(Relaxed) != self.surplus(phase) {
+            self.settled[phase].store(self.surplus(phase), Relaxed);
+        }
+    }
+
     fn surplus(&self, phase: usize) -> u64 {
         let closed = self.counts.closed[phase].load(Relaxed);
         self.counts.opened[phase].load(Relaxed).wrapping_sub(closed)
@@ -37,7 +68,7 @@ impl Slot {
     /// Whether this slot's thread opened a section that it has not closed itself. A hint.
     fn has_open(&self, phase: usize) -> bool {
         let counted = self.surplus(phase).wrapping_sub(self.settled[phase].load(Relaxed));
-        counted as i64 > 0 || self.counts.is_flagged(phase)
+        counted as i64 > 0 || (self.counts.is_flagged(phase) && !self.is(INHERITED))
     }
 }
 
@@ -68,17 +99,25 @@ impl Readers {
         self.slots.with(|slot| &slot.counts)
     }
 
+    /// Opens a section with this thread's flag, or else with `open`. Its token is the counts that
+    /// hold the flag, or else its phase.
     #[inline]
-    pub(super) fn lock(&self) -> Token {
-        self.lock_with(self.slots.local().map(|slot| &slot.counts), || self.open())
+    pub(super) fn lock(&self, open: impl FnOnce() -> usize) -> Token {
+        let slot = self.slots.local();
+        self.lock_with(slot.map(|slot| (&slot.counts, slot.free.load(Relaxed))), open)
     }
 
-    /// Opens a section with the flag of this thread's `counts`, or else with `open`. Its token is
-    /// those counts, or else its phase.
+    /// The same for a flavor that has this thread's counts, and what their flag must be, at hand.
     #[inline]
-    pub(super) fn lock_with(&self, counts: Option<&Counts>, open: impl FnOnce() -> usize) -> Token {
+    pub(super) fn lock_with(
+        &self,
+        counts: Option<(&Counts, usize)>,
+        open: impl FnOnce() -> usize,
+    ) -> Token {
         match counts {
-            Some(counts) if counts.take_flag(&self.phase) => Token(ptr::from_ref(counts).cast()),
+            Some((counts, free)) if counts.take_flag(free, &self.phase) => {
+                Token(ptr::from_ref(counts).cast())
+            }
             _ => Token(ptr::without_provenance(open() & 1)),
         }
     }
@@ -104,10 +143,18 @@ impl Readers {
         }
     }
 
-    #[cold]
-    #[inline(never)]
-    pub(super) fn open(&self) -> usize {
-        self.slots.with(|slot| slot.counts.open(&self.phase))
+    /// Opens a counted section and returns its phase. A thread in debt calls `pay` first.
+    #[inline]
+    pub(super) fn open(&self, pay: impl FnOnce()) -> usize {
+        self.slots.with(|slot| {
+            if slot.is(INHERITED) && !slot.counts.is_taken() {
+                slot.set(INHERITED, false);
+            }
+            if slot.is(IN_DEBT) {
+                pay();
+            }
+            slot.counts.open(&self.phase)
+        })
     }
 
     /// The "C" ABI spares callers a landing pad.
@@ -140,38 +187,41 @@ impl Readers {
                 sleep = LONGEST_SLEEP.min(sleep + sleep / 2);
             }
         }
-        for slot in self.slots.iter() {
-            if slot.settled[phase].load(Relaxed) != slot.surplus(phase) {
-                slot.settled[phase].store(slot.surplus(phase), Relaxed);
-            }
-        }
+        self.slots.iter().for_each(|slot| slot.settle(phase));
     }
 
     fn threads(&self, mut chosen: impl FnMut(&Slot) -> bool) -> impl Iterator<Item = ThreadId> {
         let slots = self.slots.iter().enumerate().filter(move |(_, slot)| chosen(slot));
         slots.filter_map(|(index, _)| per_thread::holder(index))
     }
-}
 
-impl Backend for Readers {
-    fn profile(&self) -> Profile {
-        profile::<Srcu>()
-    }
-
-    fn uses_membarrier(&self) -> bool {
+    pub(super) fn uses_membarrier() -> bool {
         fence::backend() == fence::Backend::Membarrier
     }
 
-    /// A guard that this thread took may have moved on, so nothing is known.
-    fn obstacle(&self) -> Option<&'static str> {
-        None
-    }
-
-    fn may_be_reading(&self) -> bool {
+    pub(super) fn may_be_reading(&self) -> bool {
         self.slots.local().is_some_and(|slot| slot.has_open(0) || slot.has_open(1))
     }
 
-    fn synchronize(&self) {
+    pub(super) fn set_in_debt(&self, in_debt: bool) {
+        self.slots.local().inspect(|slot| slot.set(IN_DEBT, in_debt));
+    }
+
+    pub(super) fn is_in_debt(&self) -> bool {
+        self.slots.local().is_some_and(|slot| slot.is(IN_DEBT))
+    }
+
+    /// Keeps this thread's debt, and its guards that live on, from counting against the next holder
+    /// of its slot.
+    pub(super) fn forget_this_thread(&self) {
+        if let Some(slot) = self.slots.local() {
+            slot.set(IN_DEBT, false);
+            slot.set(INHERITED, slot.counts.is_taken());
+            (0..2).for_each(|phase| slot.settle(phase));
+        }
+    }
+
+    pub(super) fn synchronize(&self) {
         let Waiters { started, ended, .. } = &*self.waiters;
         // AcqRel: a write that releases to the increment below, so that a grace period with a
         // higher number comes after the caller's unlinking, and can serve it too.
@@ -184,17 +234,20 @@ impl Backend for Readers {
         }
     }
 
-    fn holders(&self) -> Vec<ThreadId> {
+    pub(super) fn holders(&self) -> Vec<ThreadId> {
         let phase = self.phase.current() ^ 1;
         self.threads(|slot| slot.has_open(phase)).collect()
     }
 
-    fn registered_threads(&self) -> usize {
+    pub(super) fn registered_threads(&self) -> usize {
         self.threads(|slot| slot.counts.is_used()).count()
     }
 
-    unsafe fn forget_readers(&self) {
-        for Slot { counts, settled } in
+    /// # Safety
+    ///
+    /// As for `Backend::forget_readers`.
+    pub(super) unsafe fn forget_readers(&self) {
+        for Slot { counts, settled, .. } in
             self.slots.iter().map(|slot| &**slot).filter(|slot| slot.counts.is_used())
         {
             counts.clear_flag();
@@ -217,7 +270,7 @@ mod tests {
         });
         let is_drained = || drained(0, || readers.slots.iter().map(|slot| &slot.counts));
         assert!(is_drained());
-        let phase = readers.open();
+        let phase = readers.open(|| ());
         assert!(!is_drained());
         readers.close(phase);
         assert!(is_drained());
