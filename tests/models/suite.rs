@@ -13,6 +13,7 @@ mod hazard;
 mod liburcu;
 mod object;
 mod platform;
+mod pointer;
 mod queue;
 mod seqlock;
 mod srcu;
