@@ -7,6 +7,7 @@ compile_error!("run `cargo models`, with RUSTFLAGS unset or including `--cfg saf
 #[allow(dead_code, reason = "the models use a part")]
 mod child;
 
+mod btree;
 mod engine;
 mod hazard;
 #[cfg(all(target_os = "linux", target_endian = "little", target_pointer_width = "64"))]
