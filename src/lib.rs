@@ -2,19 +2,46 @@
 //! done.
 //!
 //! ```
-//! use saferecl::rcu::RcuCell;
+//! use saferecl::{HashMap, Rcu};
 //!
-//! let config: RcuCell<String> = RcuCell::new("port 80".into());
-//! let seen = config.load();
-//! config.store("port 443".into());
-//! assert_eq!(*seen, "port 80"); // Dropped only after its last reader.
+//! let config = Rcu::new("port 80");
+//! let seen = config.load(); // Takes no lock, and writes nothing shared.
+//! config.store("port 443"); // From any thread, without waiting for readers.
+//! assert_eq!((*seen, *config.load()), ("port 80", "port 443"));
+//!
+//! let sessions = HashMap::new();
+//! let sessions = sessions.pin();
+//! sessions.insert("ada", 1);
+//! let visits = sessions.get("ada");
+//! sessions.remove("ada");
+//! assert_eq!(visits, Some(&1)); // Dropped only after its last reader.
 //! ```
+//!
+//! | to share | use | in place of |
+//! |---|---|---|
+//! | a value | [`Rcu`], or [`RcuOption`], which can be a `static` | arc-swap, `RwLock` |
+//! | entries by key | [`HashMap`], [`HashSet`] | dashmap, papaya |
+//! | entries in order, with snapshots and transactions | [`BTreeMap`], [`BTreeSet`] | `RwLock<BTreeMap>` |
+//! | a structure of your own | [`rcu::pointer`] | crossbeam-epoch |
+//!
+//! What `load` and `pin` return is a *guard*. Two things follow from that:
+//!
+//! - A value that is replaced or removed is dropped later, on a background thread, once the guards
+//!   that were alive at the time are gone. [`reclaim_all`] waits for that.
+//! - So a guard should be short-lived, and it stays on its thread. To keep a value across an `.await`
+//!   or a blocking call, store an `Arc` and clone it, as [`load_full`](rcu::RcuCell::load_full) does.
+//!
+//! # Going further
+//!
+//! The cells and maps above are aliases for read-copy update on its default flavor, which asks nothing
+//! of the program. The types behind them take [any flavor](rcu#flavors) as a parameter: for reads that
+//! cost nothing at all, say, or for domains that do not wait for each other's readers.
 //!
 //! | for | see |
 //! |---|---|
-//! | read-copy update, over [liburcu](https://liburcu.org) or in independent domains | [`rcu`] |
+//! | flavors, domains and guards, shared with C through [liburcu](https://liburcu.org) | [`rcu`] |
 //! | hazard pointers, whose garbage is bounded whatever readers do | [`hazard`] |
-//! | a map, a set, a list, a queue and a stack | [`collections`] |
+//! | the maps and sets on any flavor, a list, a queue and a stack | [`collections`] |
 //! | asymmetric fences | [`fence`] |
 //! | copies that may race, and a sequence lock on top of them | [`bytewise`], [`SeqLock`] |
 //! | locking several values at once without deadlock | [`SynchronizedValue`], [`apply`] |
@@ -26,14 +53,15 @@
 //!
 //! | feature | default | gives |
 //! |---|---|---|
-//! | `memb`, `qsbr`, `bp`, `mb` | yes | that flavor of liburcu, on Linux |
+//! | `memb` | yes | the default flavor from liburcu, on Linux, so that C shares it; else it is native |
+//! | `qsbr`, `bp`, `mb` | yes | that flavor of liburcu, on Linux |
 //! | `signal` | no | liburcu's signal flavor, which takes `SIGUSR1` |
 //! | `bundled` | yes | a liburcu built from source where the system has none |
 //! | `serde` | no | `Serialize` and `Deserialize` for cells and collections |
 //! | `capi` | no | the functions of `saferecl.h`, for C |
 //!
 //! liburcu is LGPL-2.1-or-later, and `bundled` links it statically. With `default-features = false`
-//! there is no C and no LGPL code, and all remains except liburcu's flavors, the map and the set.
+//! there is no C and no LGPL code, and all remains except liburcu's other flavors and sharing with C.
 
 // First, for its macros.
 #[macro_use]
@@ -74,6 +102,8 @@ mod manual {
     mod hazard_pointers {}
     #[doc = include_str!("../docs/linking.md")]
     mod linking {}
+    #[doc = include_str!("../docs/migrating-from-rust.md")]
+    mod migrating_from_rust {}
     #[doc = include_str!("../docs/ordered-map.md")]
     mod ordered_map {}
     #[doc = include_str!("../docs/service.md")]
