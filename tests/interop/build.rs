@@ -1,8 +1,8 @@
 //! Compiles the C fixtures against the liburcu that `urcu-sys` chose.
 
-use std::env;
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::{env, fs};
 
 /// The two ways to compile a user of liburcu, each with the macro that selects it.
 const STYLES: [(&str, &str); 2] = [("called", "CALLED"), ("inlined", "_LGPL_SOURCE")];
@@ -27,6 +27,12 @@ fn main() {
                 .compile(&name);
         }
     }
+    for (style, style_macro) in STYLES {
+        let name = format!("queues_{style}");
+        let mut build = compiler(&include);
+        build.file("c/queues.c").define("QUEUES", &*name.to_uppercase()).define(style_macro, None);
+        build.compile(&name);
+    }
     compiler(&["c".into()])
         .file("c/hazard.c")
         .std("c11")
@@ -46,14 +52,16 @@ fn compiler(include: &[PathBuf]) -> cc::Build {
     build
 }
 
-/// Builds C libraries that bring a shared liburcu, or one of their own, into the process.
+/// Builds C libraries that bring a shared liburcu, or one of their own, into the process, and a
+/// program that loads them.
 fn plugins(include: &[PathBuf]) {
     let out = PathBuf::from(env::var_os("OUT_DIR").unwrap());
-    let shared_library = |name: &str, arguments: &[OsString]| {
+    let link = |name: &str, arguments: &[OsString]| {
         let mut command = cc::Build::new().includes(include).get_compiler().to_command();
         // A sanitizer would bring a second runtime with it.
         command.arg("-fno-sanitize=all");
-        command.args(["-shared", "-fPIC", "-w", "-pthread", "-o"]).arg(out.join(name));
+        command.args(["-fPIC", "-w", "-pthread", "-o"]).arg(out.join(name));
+        command.args(name.ends_with(".so").then_some("-shared"));
         command.args(arguments).arg("-L").arg(&out).arg("-Wl,-rpath,$ORIGIN");
         assert!(command.status().unwrap().success(), "{command:?} failed");
     };
@@ -61,28 +69,49 @@ fn plugins(include: &[PathBuf]) {
     println!("cargo::rustc-check-cfg=cfg(bundled)");
     let liburcu: Vec<OsString> = if env::var("DEP_URCU_LINKAGE").unwrap() == "bundled" {
         println!("cargo::rustc-cfg=bundled");
-        let mut source = memb_source(include);
-        shared_library("liburcu-second.so", &source);
+        let mut source = bundled_source(include, &MEMB_FILES);
+        link("liburcu-second.so", &source);
+        fs::copy(out.join("liburcu-second.so"), out.join("liburcu.so")).unwrap();
         source.push("c/plugin.c".into());
-        shared_library("libplugin_embedded.so", &source);
+        link("libplugin_embedded.so", &source);
+        link("liburcu-cds-second.so", &bundled_source(include, &TABLE_FILES));
+        let tables = ["-DDESTROYS", "c/tables.c", "-lurcu-cds-second"].map(OsString::from);
+        link("libtables_making.so", &tables[1..]);
+        link("libtables_destroying.so", &tables);
         vec!["-lurcu-second".into()]
     } else {
+        // A bundled build may have left it, and it would hide the system's.
+        let _ = fs::remove_file(out.join("liburcu.so"));
         let found = pkg_config::Config::new().cargo_metadata(false).probe("liburcu-memb").unwrap();
         let paths = found.link_paths.iter().map(|path| format!("-L{}", path.display()));
         paths.chain(found.libs.iter().map(|name| format!("-l{name}"))).map(Into::into).collect()
     };
     for (style, style_macro) in STYLES {
         let own = [format!("-D{style_macro}").into(), "c/plugin.c".into()];
-        shared_library(&format!("libplugin_{style}.so"), &[&own[..], &liburcu].concat());
+        link(&format!("libplugin_{style}.so"), &[&own[..], &liburcu].concat());
     }
+    let paths = liburcu.iter().filter(|argument| argument.as_encoded_bytes().starts_with(b"-L"));
+    let plain = ["c/plugin.c", "-lurcu"].map(OsString::from).into_iter().chain(paths.cloned());
+    link("libplugin_plain.so", &Vec::from_iter(plain));
+    link("libpreload.so", &["c/preload.c".into(), "-ldl".into()]);
+    link("host", &["c/host.c".into(), "-ldl".into()]);
     println!("cargo::rustc-link-arg-tests=-Wl,-rpath,{}", out.display());
 }
 
-/// The compiler arguments for the memb flavor, from the source beside the bundled headers.
-fn memb_source(include: &[PathBuf]) -> Vec<OsString> {
+const MEMB_FILES: [&str; 3] = ["urcu.c", "urcu-pointer.c", "wfcqueue.c"];
+const TABLE_FILES: [&str; 5] = [
+    "rculfhash.c",
+    "rculfhash-mm-chunk.c",
+    "rculfhash-mm-mmap.c",
+    "rculfhash-mm-order.c",
+    "workqueue.c",
+];
+
+/// The compiler arguments for part of liburcu, from the source beside the bundled headers.
+fn bundled_source(include: &[PathBuf], files: &[&str]) -> Vec<OsString> {
     let beside = |headers: &PathBuf| headers.with_file_name("src");
     let src = include.iter().map(beside).find(|src| src.join("urcu.c").exists()).unwrap();
-    let files = ["urcu.c", "urcu-pointer.c", "wfcqueue.c", "compat_arch.c", "compat_futex.c"];
+    let files = files.iter().chain(&["compat_arch.c", "compat_futex.c"]);
     let flags = ["-DRCU_MEMBARRIER", "-D_GNU_SOURCE", "-include", "urcu/config.h", "-I"];
     let paths = [src.clone()].into_iter().chain(files.map(|file| src.join(file)));
     flags.map(OsString::from).into_iter().chain(paths.map(Into::into)).collect()

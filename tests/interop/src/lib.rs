@@ -3,6 +3,9 @@
 //! Calls that a test could get wrong only by breaking liburcu's rules are declared safe.
 #![allow(missing_docs, missing_debug_implementations, reason = "the files in c/ define these")]
 
+pub mod plugin;
+pub mod queues;
+
 use std::ffi::{c_int, c_long, c_ulong, c_void};
 use std::sync::atomic::{AtomicIsize, AtomicPtr};
 

@@ -78,3 +78,17 @@ fn a_first_read_reports_it() {
 fn a_first_wait_reports_it() {
     assert_reported_once(rcu::synchronize);
 }
+
+#[test]
+#[cfg(bundled)]
+fn other_tables_are_reported_unless_they_can_have_another_flavor() {
+    isolated(|| {
+        let path = concat!(env!("OUT_DIR"), "/libtables_destroying.so\0");
+        // SAFETY: the build script made the library.
+        assert!(!unsafe { libc::dlopen(path.as_ptr().cast(), libc::RTLD_LAZY) }.is_null());
+        let error = check_one_copy::<Qsbr>().unwrap_err();
+        assert!(error.to_string().contains("second copy of liburcu's cds_lfht"), "{error}");
+        load("called");
+        assert_eq!(check_one_copy::<Qsbr>(), Ok(()));
+    });
+}

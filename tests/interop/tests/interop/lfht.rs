@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 
 use saferecl::rcu::ReadGuard;
-use saferecl::rcu::c::{CBox, Lfht, LfhtEntry, LfhtView, ReadOnly};
+use saferecl::rcu::c::{CBox, Lfht, LfhtEntry, LfhtView, OwnedLfht, ReadOnly};
 
 use super::*;
 
@@ -204,5 +204,27 @@ fn a_read_only_view_follows_cs_edits() {
         table.c_put(1, 20);
         assert!(first.is_removed() && first.value == 10);
         assert!(view.iter(&guard).map(|item| item.value).eq([20]));
+    });
+}
+
+#[test]
+fn rust_can_own_the_table() {
+    isolated(|| {
+        // SAFETY: C frees what it removes after a grace period, and stops before the drop.
+        let new = |buckets| unsafe { OwnedLfht::<CBox<Item>, F>::new(buckets, offset_of!(Item, node)) };
+        assert_panics("capacity overflow", || new(usize::MAX));
+        let (table, guard) = (new(3), domain().read_lock());
+        for key in 1..=100 {
+            // SAFETY: the table is live, and the guard registered this thread.
+            assert!(!unsafe { (C.table_put)(table.as_ptr(), key, key) });
+            table.add((C.hash)(key + 100), Item::boxed(key + 100, key), &guard);
+        }
+        // SAFETY: as above.
+        assert_eq!(unsafe { (C.table_get)(table.as_ptr(), 142) }, 42);
+        // In a section, and with liburcu's thread resizing.
+        drop((table, new(0)));
+        assert_holds_off(|| domain().barrier(), || drop(guard));
+        let stats = domain().stats();
+        assert_eq!((stats.reclaimed, stats.deleter_panics), (200 + 2, 0));
     });
 }

@@ -5,6 +5,8 @@ mod capi;
 mod copies;
 mod guide;
 mod header;
+mod hosts;
+mod queues;
 #[path = "../../../support/mod.rs"]
 mod support;
 
