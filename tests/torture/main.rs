@@ -7,7 +7,6 @@
 //! The time is cut into rounds. In each, one child process for each way of choosing the fence back
 //! end runs every scenario. `SAFERECL_TORTURE_SEED` repeats a run's random choices, though not the
 //! scheduler's.
-#![cfg(target_os = "linux")]
 
 #[path = "../support/mod.rs"]
 mod support;
@@ -39,12 +38,22 @@ use crate::report::{Report, Tally, say};
 
 const SECONDS: &str = "SAFERECL_TORTURE_SECONDS";
 const SEED: &str = "SAFERECL_TORTURE_SEED";
-/// Set in a child, to one of `FENCES`.
+/// Set in a child, to one of `fence_choices`.
 const CHILD: &str = "SAFERECL_TORTURE_CHILD";
 
-const FENCES: [&str; 3] = ["default", "refused", "opted-out"];
 /// Well within a child's deadline, so that a run of any length reports a hang as soon.
 const LONGEST_ROUND: f64 = support::DEADLINE.as_secs_f64() / 4.0;
+
+fn fence_choices() -> &'static [&'static str] {
+    if !cfg!(target_os = "linux") {
+        &["default"]
+    } else if support::emulator().is_some() {
+        // qemu allows no seccomp filter.
+        &["default", "opted-out"]
+    } else {
+        &["default", "refused", "opted-out"]
+    }
+}
 
 fn setting<T: FromStr>(name: &str) -> Option<T> {
     let text = env::var(name).ok()?;
@@ -66,7 +75,8 @@ fn torture() {
     let rounds = (seconds / LONGEST_ROUND).ceil().max(1.0) as u32;
     for round in 1..=rounds {
         let length = length / rounds;
-        for (fences, child) in FENCES.map(|fences| (fences, spawn(fences, rng.u64(..), length))) {
+        let start = |&fences| (fences, spawn(fences, rng.u64(..), length));
+        for (fences, child) in Vec::from_iter(fence_choices().iter().map(start)) {
             report.add(fences, child.join());
         }
         let failures = report.total().failures;
@@ -88,6 +98,7 @@ fn spawn(
         command.env(CHILD, fences).env(SEED, seed.to_string());
         command.env(SECONDS, length.as_secs_f64().to_string());
         command.env("SAFERECL_NO_MEMBARRIER", if fences == "opted-out" { "1" } else { "0" });
+        #[cfg(target_os = "linux")]
         if fences == "refused" {
             support::sandbox::refuse_membarrier_from_start(command, libc::ENOSYS);
         }
