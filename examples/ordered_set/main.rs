@@ -1,6 +1,8 @@
 //! Threads sieve the primes out of an ordered set built on hazard pointers. The set is in `set.rs`.
 
 mod set;
+#[cfg(test)]
+mod tests;
 
 use std::thread;
 

@@ -12,7 +12,6 @@ mod deleters;
 mod domain;
 mod guards;
 mod linked;
-mod ordered_set;
 mod pointer;
 mod rare;
 mod replace;
