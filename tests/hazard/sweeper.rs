@@ -55,7 +55,10 @@ fn a_deleter_can_drop_the_sweeper_and_its_domain() {
 
 #[cfg(target_os = "linux")]
 mod threads {
-    use std::fs;
+    use std::{fs, panic};
+
+    use saferecl::fork;
+    use saferecl::hazard::Global;
 
     use super::*;
     use crate::support::isolated;
@@ -77,6 +80,46 @@ mod threads {
             drop(sweeper);
             assert_eq!(drops.live(), 0);
             wait_until("it has exited", || sweepers() == 0);
+        });
+    }
+
+    fn is_swept() {
+        let drops = Drops::new();
+        Way::Deleter.retire(&Global, drops.make(0));
+        wait_until("it is swept", || drops.live() == 0);
+    }
+
+    fn forked(child: &dyn Fn()) {
+        // SAFETY: each process calls its handler at once, and no guard is alive.
+        unsafe {
+            fork::before().unwrap();
+            let pid = libc::fork();
+            if pid == 0 {
+                libc::alarm(90);
+                fork::after_in_child();
+                libc::_exit(panic::catch_unwind(panic::AssertUnwindSafe(child)).is_err().into());
+            }
+            fork::after_in_parent();
+            let mut status = -1;
+            libc::waitpid(pid, &mut status, 0);
+            assert_eq!(status, 0);
+        }
+    }
+
+    #[test]
+    #[cfg_attr(tsan, ignore = "ThreadSanitizer allows no threads after a fork")]
+    fn children_of_a_fork_get_their_own() {
+        isolated(|| {
+            Global.set_threshold(usize::MAX);
+            Sweeper::start(Global, Duration::ZERO).unwrap().detach();
+            // A deleter that reads must not leave the thread registered, which would stop a fork.
+            Way::Deleter.retire(&Global, on_drop(|| drop(saferecl::rcu::read_lock())));
+            is_swept();
+            Global.clean_up();
+            for _ in 0..3 {
+                forked(&|| (is_swept(), forked(&is_swept), assert_eq!(sweepers(), 1)).0);
+                is_swept();
+            }
         });
     }
 }
