@@ -74,7 +74,7 @@ pub(super) unsafe fn claim<D: DomainHandle>(
 /// # Safety
 ///
 /// As for [`Cohort::retire`](super::Cohort::retire) if so, and else [`HazardDomain::retire`].
-#[inline]
+#[inline(always)]
 pub(super) unsafe fn retire<D: DomainHandle>(domain: &D, make: impl FnOnce() -> Retired) {
     // SAFETY: the caller's promise. A cohort does not end while it has a handle.
     unsafe { domain.core.retire_in(D::cohort_members(domain), make) }

@@ -96,7 +96,9 @@ fn a_burst_takes_few_scans_and_rare_retirements_scan_again_after_it() {
     let rationed = 8 + start.elapsed().as_micros() as u64 / 50;
     assert!(domain.stats().scans <= BURST / domain.threshold() as u64 + rationed, "{domain:?}");
 
-    (0..64).for_each(|i| (pause(), number.store(i)).1);
+    // The kernel's tick is 10 ms at the most.
+    thread::sleep(Duration::from_millis(20));
+    (0..=64).for_each(|i| (pause(), number.store(i)).1);
     assert_eq!(domain.stats().backlog, 0);
 
     // A value of another type does not even wait for that.

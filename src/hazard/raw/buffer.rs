@@ -66,13 +66,18 @@ impl Buffer {
         let tail = self.tail.load(Acquire);
         let len = tail.wrapping_sub(head);
         if len != 0 {
-            batch.entries.extend((0..len).map(|i| {
-                let entry = &self.entries[head.wrapping_add(i) % BUFFER_CAPACITY];
+            // Two straight runs copy much faster than one that wraps.
+            let (wrapped, first) = self.entries.split_at(head % BUFFER_CAPACITY);
+            let first = &first[..len.min(first.len())];
+            for run in [first, &wrapped[..len - first.len()]] {
                 // SAFETY: by the invariant it is initialized, and the lock makes us the one popper.
-                entry.with(|entry| unsafe { (*entry).assume_init() })
-            }));
+                let read = |entry: *const MaybeUninit<_>| unsafe { (*entry).assume_init() };
+                batch.entries.extend(run.iter().map(|entry| entry.with(read)));
+            }
             // Release: pairs with `push`.
             self.head.store(tail, Release);
+            // Its thread still comes by as often, which is when it checks the time.
+            self.set_limit(self.limit.load(Relaxed) as isize - len as isize);
         }
         len
     }

@@ -141,7 +141,7 @@ impl Core {
     /// # Safety
     ///
     /// As for [`retire`](Self::retire). The cohort is one of this domain, and has not ended.
-    #[inline]
+    #[inline(always)]
     pub(crate) unsafe fn retire_in(
         &self,
         members: Option<&Arc<Members>>,
@@ -149,11 +149,14 @@ impl Core {
     ) {
         // Each arm builds its own entry, so that the common one is written straight to the buffer.
         match (self.buffers.local(), members) {
-            (Some(buffer), None) if !frame::in_deleter() && !frame::is_busy() => {
+            (Some(buffer), None) if frame::is_outside() => {
                 let retired = make();
                 // SAFETY: the buffer is this thread's, and `flush` empties it.
-                let is_due = unsafe { buffer.push(retired) } && self.flush(buffer);
-                self.pace(is_due, retired.kind());
+                if unsafe { buffer.push(retired) } {
+                    self.pace(self.flush(buffer), retired.kind(), true);
+                } else if !pace::is_routine(self.kind(retired.kind())) && self.is_eager() {
+                    self.pace(false, retired.kind(), false);
+                }
             }
             // SAFETY: the caller's promise.
             _ => unsafe { self.retire_slowly(members, make()) },
@@ -174,9 +177,8 @@ impl Core {
             return;
         }
         // SAFETY: the buffer is this thread's within `with`, and `flush` empties it.
-        let push =
-            |buffer: &CachePadded<Buffer>| unsafe { buffer.push(retired) } && self.flush(buffer);
-        self.pace(self.buffers.with(push), kind);
+        let due = self.buffers.with(|own| unsafe { own.push(retired) }.then(|| self.flush(own)));
+        self.pace(due == Some(true), kind, due.is_some());
     }
 
     /// Empties this thread's buffer, and returns whether a scan is due.
@@ -215,26 +217,26 @@ impl Core {
             self.intake.inbox.push(link);
         }
         let is_due = self.use_room(1) <= 0;
-        if !frame::is_busy() {
-            self.pace(is_due, reclaim as usize);
+        let (kind, check) = (reclaim as usize, self.is_eager() && pace::count_unbuffered());
+        let is_odd = check || self.is_eager() && !pace::is_routine(self.kind(kind));
+        if (is_due || is_odd) && !frame::is_busy() {
+            self.pace(is_due, kind, check);
         }
     }
 
-    /// Ends a retirement: scans if the threshold `is_due`, or if this `kind` comes rarely.
+    /// Tells this domain's deleters of one kind from those of other domains.
     #[inline]
-    fn pace(&self, is_due: bool, kind: usize) {
-        if is_due {
-            self.scan_if_due(None);
-        } else if self.is_eager() && pace::count(kind ^ self.id().addr()) {
-            self.scan_if_rare(kind ^ self.id().addr());
-        }
+    fn kind(&self, deleter: usize) -> usize {
+        deleter ^ self.id().addr()
     }
 
-    /// It locks only for a scan, so that threads which retire slowly do not hold each other up.
+    /// Ends a retirement: scans if the threshold `is_due`, or if [`pace::look`] finds it rare. It
+    /// locks only to scan, so that threads which retire slowly do not hold each other up.
     #[cold]
-    fn scan_if_rare(&self, kind: usize) {
-        if let Some(now) = pace::look(kind).filter(|&now| self.can_spare_scan(now)) {
-            self.scan_if_due(Some(now));
+    fn pace(&self, is_due: bool, deleter: usize, check: bool) {
+        let rare = if self.is_eager() { pace::look(self.kind(deleter), check) } else { None };
+        if is_due || rare.is_some_and(|now| self.can_spare_scan(now)) {
+            self.scan_if_due(rare);
         }
     }
 

@@ -31,6 +31,21 @@ thread_local! {
     static BUSY: Cell<*const ()> = const { Cell::new(ptr::null()) };
 }
 
+thread_local! {
+    /// The frames and the `Busy` marks that this thread has, so that a retirement tests one word.
+    static DEPTH: Cell<usize> = const { Cell::new(0) };
+}
+
+fn add_depth(change: isize) {
+    DEPTH.with(|depth| depth.set(depth.get().wrapping_add_signed(change)));
+}
+
+/// Whether this thread is neither running a deleter nor busy.
+#[inline]
+pub(super) fn is_outside() -> bool {
+    DEPTH.with(|depth| depth.get() == 0)
+}
+
 /// Marks this thread as working on a domain's retired objects, except while it runs deleters.
 /// It is also an `Activity`, so that a `fork` finds the lock free and no scan half done.
 pub(super) struct Busy {
@@ -48,6 +63,7 @@ impl Busy {
                  called itself; an allocator may only read, and retire to a domain",
             );
         }
+        add_depth(1);
         Self { outer, _activity: Activity::begin() }
     }
 }
@@ -55,6 +71,7 @@ impl Busy {
 impl Drop for Busy {
     fn drop(&mut self) {
         BUSY.with(|busy| busy.set(self.outer));
+        add_depth(-1);
     }
 }
 
@@ -110,7 +127,9 @@ pub(super) fn enter(domain: *const (), thread: ThreadId, deleters: impl FnOnce()
     let frame = Frame { domain, thread, offspring, void: Cell::new(0), outer };
     INNERMOST.with(|innermost| innermost.set(&frame));
     let was_busy = BUSY.with(|busy| busy.replace(ptr::null()));
+    add_depth(1);
     let panics = deleters();
+    add_depth(-1);
     BUSY.with(|busy| busy.set(was_busy));
     INNERMOST.with(|innermost| innermost.set(outer));
     Ran { panics, void: frame.void.get(), offspring: frame.offspring.into_inner() }

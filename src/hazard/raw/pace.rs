@@ -1,10 +1,11 @@
 //! Telling rare retirements, which scan at once, from those that come flat out.
 //!
-//! Reading the clock costs more than a store. So a thread reads it at every retirement only while
-//! they come slowly, and less and less often as a quick run goes on. Each domain also rations the
-//! scans, since they interrupt every running thread. Nothing here orders memory.
+//! Reading the clock costs several stores. So a thread *watches* it at every retirement only until
+//! it has made a long run of quick ones. Then it *coasts*: once in 64 retirements it checks the
+//! kernel's tick, and watches again when that has changed. Each domain also rations the scans, since
+//! they interrupt every running thread. Nothing here orders memory.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::ops::Range;
 use std::time::SystemTime;
 
@@ -21,87 +22,152 @@ pub(super) fn now() -> Micros {
     time.as_micros() as Micros
 }
 
-/// The most retirements from one look at the clock to the next.
-const LONGEST_STRIDE: usize = 64;
-/// The stride is this fraction of the run so far.
-const RAMP: usize = 32;
-/// How long a thread remembers which kinds of object it has retired.
-const MEMORY: Micros = 1000;
+/// Changes every 1 to 10 ms. On Linux it is ten times cheaper than [`now`].
+fn tick() -> usize {
+    #[cfg(target_os = "linux")]
+    // SAFETY: a zeroed `timespec` is valid, and the call only writes to it.
+    unsafe {
+        let mut time: libc::timespec = std::mem::zeroed();
+        libc::clock_gettime(libc::CLOCK_MONOTONIC_COARSE, &mut time);
+        (time.tv_sec ^ time.tv_nsec as libc::time_t) as usize
+    }
+    #[cfg(not(target_os = "linux"))]
+    (now() / 1024)
+}
+
+/// Retirements are quick if they average no more than this, besides reading the clock.
+const QUICK: Micros = 2;
+/// The run of quick retirements from which they are not rare, and that from which a thread coasts.
+const BURST: usize = 32;
+const LONG_BURST: usize = 256;
+/// The retirements that decide whether a thread that has stopped coasting is still in its burst.
+const PROBE: usize = 4;
+const KINDS: usize = 16;
 
 /// How one thread has been retiring, to any domain.
 struct Habit {
-    /// Retirements until the next look. At least 1 between them.
-    left: Cell<usize>,
-    /// How many in a row have averaged a microsecond or less.
+    /// It coasts when this is zero.
+    to_watch: Cell<usize>,
+    /// `QUICK` and the cost of the clock, once that has been measured. Some hosts have one so slow
+    /// that no watched retirement would otherwise be quick.
+    quick: OnceCell<Micros>,
+    /// Retirements since `start`, which have been quick.
     run: Cell<usize>,
-    looked: Cell<Micros>,
-    /// What it has retired since `kinds_since`, then zeros. Any other kind gets a look of its own,
-    /// so that a burst of small values does not hide the socket that is replaced afterwards.
-    kinds: [Cell<usize>; 8],
-    kinds_since: Cell<Micros>,
+    start: Cell<Micros>,
+    /// When it began to coast.
+    tick: Cell<usize>,
+    /// What it has retired while coasting, as a hash set with linear probing in which zero is
+    /// vacant. Any other kind is rare, so that a burst of small values does not hide the socket
+    /// that is replaced afterwards.
+    kinds: [Cell<usize>; KINDS],
+    /// Retirements that have no buffer to count them.
+    unbuffered: Cell<usize>,
 }
 
 thread_local! {
     static HABIT: Habit = const { Habit::new() };
 }
 
-/// Counts a retirement. `kind` stands for its deleter and domain. On `true`, call [`look`].
+/// Whether a retirement needs no [`look`], short of the one in 64. `kind` stands for its deleter
+/// and its domain.
 #[inline]
-pub(super) fn count(kind: usize) -> bool {
+pub(super) fn is_routine(kind: usize) -> bool {
     // Unlike `with`, `try_with` is inlined across codegen units. It cannot fail here.
-    HABIT.try_with(|habit| habit.count(kind)) == Ok(true)
+    HABIT.try_with(|habit| habit.is_routine(kind)) == Ok(true)
 }
 
-/// The time, if the retirement that was just counted is a rare one.
+/// Counts a retirement that has no buffer, and returns whether it is the one in 64.
 #[inline]
-pub(super) fn look(kind: usize) -> Option<Micros> {
-    HABIT.with(|habit| habit.look(kind, now))
+pub(super) fn count_unbuffered() -> bool {
+    let count = |habit: &Habit| habit.unbuffered.replace(habit.unbuffered.get().wrapping_add(1));
+    HABIT.try_with(count).is_ok_and(|count| count % 64 == 0)
 }
 
-/// Keeps the time that this thread has just spent in a scan from ending its run.
-pub(super) fn resume() {
-    HABIT.with(|habit| habit.looked.set(now()));
+/// The time, if this retirement is a rare one. `check` says that it is the one in 64.
+#[inline]
+pub(super) fn look(kind: usize, check: bool) -> Option<Micros> {
+    HABIT.try_with(|habit| habit.look(kind, check, now, tick)).ok()?
+}
+
+/// Keeps the time since `start`, which this thread has spent in a scan, from ending its run.
+pub(super) fn excuse(start: Micros) {
+    let spent = now().wrapping_sub(start);
+    HABIT.with(|habit| habit.start.set(habit.start.get().wrapping_add(spent)));
 }
 
 impl Habit {
     const fn new() -> Self {
         Self {
-            left: Cell::new(1),
+            to_watch: Cell::new(LONG_BURST),
+            quick: OnceCell::new(),
             run: Cell::new(0),
-            looked: Cell::new(0),
-            kinds: [const { Cell::new(0) }; 8],
-            kinds_since: Cell::new(0),
+            start: Cell::new(0),
+            tick: Cell::new(0),
+            kinds: [const { Cell::new(0) }; KINDS],
+            unbuffered: Cell::new(0),
         }
     }
 
-    fn stride(&self) -> usize {
-        (self.run.get() / RAMP).max(1)
+    /// Deleters lie close together, 16 bytes apart or more.
+    #[inline]
+    fn place(&self, kind: usize, probe: usize) -> &Cell<usize> {
+        &self.kinds[(kind / 16 + probe) % KINDS]
     }
 
     #[inline]
-    fn count(&self, kind: usize) -> bool {
-        self.left.set(self.left.get() - 1);
-        self.left.get() == 0 || self.kinds[0].get() != kind
+    fn is_routine(&self, kind: usize) -> bool {
+        self.place(kind, 0).get() == kind
     }
 
     #[inline]
-    fn look(&self, kind: usize, clock: impl FnOnce() -> Micros) -> Option<Micros> {
-        let place = self.kinds.iter().find(|known| known.get() == kind || known.get() == 0);
+    fn look(
+        &self,
+        kind: usize,
+        check: bool,
+        now: impl Fn() -> Micros,
+        tick: impl FnOnce() -> usize,
+    ) -> Option<Micros> {
+        if self.to_watch.get() != 0 {
+            return self.watch(kind, now, tick);
+        }
+        let mut places = (0..KINDS).map(|probe| self.place(kind, probe));
+        let place = places.find(|known| known.get() == kind || known.get() == 0);
         let is_new = place.is_some_and(|place| place.replace(kind) == 0);
-        if !is_new && self.left.get() != 0 {
-            return None;
-        }
-        let (now, stride) = (clock(), self.stride());
-        let is_quick = now.wrapping_sub(self.looked.replace(now)) <= stride;
-        let longer = (self.run.get() + stride).min(RAMP * LONGEST_STRIDE);
-        self.run.set(if is_quick { longer } else { 0 });
-        self.left.set(self.stride());
-        if now.wrapping_sub(self.kinds_since.get()) > MEMORY {
-            self.kinds_since.set(now);
+        if check && tick() != self.tick.get() {
+            let now = now();
             self.kinds.iter().for_each(|known| known.set(0));
-            self.kinds[0].set(kind);
+            self.begin_run(now, PROBE);
+            return is_new.then_some(now);
         }
-        (is_new || self.stride() == 1).then_some(now)
+        is_new.then(now)
+    }
+
+    fn begin_run(&self, now: Micros, to_watch: usize) {
+        self.start.set(now);
+        self.run.set(0);
+        self.to_watch.set(to_watch);
+    }
+
+    fn watch(
+        &self,
+        kind: usize,
+        now: impl Fn() -> Micros,
+        tick: impl FnOnce() -> usize,
+    ) -> Option<Micros> {
+        let quick = self.quick.get_or_init(|| {
+            let costs = [(); 3].map(|()| now().wrapping_neg().wrapping_add(now()));
+            QUICK + costs.into_iter().fold(SHORTEST_GAP, Micros::min)
+        });
+        let now = now();
+        self.run.set(self.run.get() + 1);
+        self.to_watch.set(self.to_watch.get() - 1);
+        if now.wrapping_sub(self.start.get()) > self.run.get() * quick {
+            self.begin_run(now, LONG_BURST);
+        } else if self.to_watch.get() == 0 {
+            self.tick.set(tick());
+            self.place(kind, 0).set(kind);
+        }
+        (self.to_watch.get() > LONG_BURST - BURST).then_some(now)
     }
 }
 
@@ -153,35 +219,59 @@ pub(super) fn is_due(turn: Micros, now: Micros) -> bool {
 mod tests {
     use super::*;
 
-    /// Retires `kinds`, `nanos` apart. Returns how many read the clock, and how many were rare.
-    fn retire(habit: &Habit, nanos: u64, kinds: impl IntoIterator<Item = usize>) -> (u64, u64) {
-        let (start, mut looks, mut rare) = (habit.looked.get(), 0, 0);
-        for (nth, kind) in (1..).zip(kinds) {
-            let clock = || (looks += 1, start.wrapping_add((nth * nanos / 1000) as Micros)).1;
-            rare += u64::from(habit.count(kind) && habit.look(kind, clock).is_some());
+    /// A thread with a clock of its own.
+    struct Thread {
+        habit: Habit,
+        nanos: Cell<u64>,
+        clock_cost: u64,
+        retired: u64,
+    }
+
+    impl Thread {
+        fn new(clock_cost: u64) -> Self {
+            Self { habit: Habit::new(), nanos: Cell::new(1 << 20), clock_cost, retired: 0 }
         }
-        (looks, rare)
+
+        /// Lets time pass. It wraps within the first burst.
+        fn after(&self, nanos: u64) -> Micros {
+            self.nanos.set(self.nanos.get() + nanos);
+            ((self.nanos.get() / 1000) as Micros).wrapping_sub(1500)
+        }
+
+        /// Retires `count` objects of `kinds` in turn, `nanos` apart. Returns how often it read the
+        /// exact time, and how many were rare.
+        fn retire(&mut self, count: usize, kinds: Range<usize>, nanos: u64) -> (usize, usize) {
+            let (looks, mut rare) = (Cell::new(0), 0);
+            for kind in kinds.cycle().take(count).map(|kind| kind * 48) {
+                self.retired += 1;
+                let (time, check) = (self.after(nanos), self.retired % 64 == 0);
+                let now = || (looks.set(looks.get() + 1), self.after(self.clock_cost)).1;
+                if check || !self.habit.is_routine(kind) {
+                    rare +=
+                        usize::from(self.habit.look(kind, check, now, || time / 4000).is_some());
+                }
+            }
+            (looks.get(), rare)
+        }
     }
 
     #[test]
     fn a_burst_seldom_reads_the_clock_and_its_end_is_noticed() {
-        for kinds in [1, 3, 20] {
-            let habit = Habit::new();
-            habit.looked.set(Micros::MAX - 500);
-            let (looks, rare) = retire(&habit, 10, (1..=kinds).cycle().take(100_000));
-            assert!(looks < 2000 && rare < 100, "{kinds}: {looks}, {rare}");
-            let (_, rare) = retire(&habit, 5_000_000, [1; 100]);
-            assert!(rare > 100 - 64, "{kinds}: {rare}");
-            assert_eq!(retire(&habit, 3000, [1; 100]), (100, 100));
+        for (kinds, clock_cost) in [(1, 40), (3, 40), (20, 40), (1, 5000)] {
+            let mut thread = Thread::new(clock_cost);
+            let (looks, rare) = thread.retire(100_000, 1..1 + kinds, 100);
+            assert!(looks < 400 && rare < 100, "{kinds}: {looks}, {rare}");
+            thread.retire(64, 1..2, 5_000_000);
+            assert_eq!(thread.retire(100, 1..2, 4000), (100, 100));
         }
     }
 
     #[test]
-    fn a_burst_does_not_hide_another_kind() {
-        for pause in [10, 5_000_000] {
-            let habit = Habit::new();
-            retire(&habit, 10, std::iter::repeat_n(1, 10_000));
-            assert_eq!(retire(&habit, pause, [2]), (1, 1));
+    fn a_burst_hides_no_other_kind_and_a_short_one_hides_nothing() {
+        for (burst, kind, pause) in [(10_000, 2, 10), (10_000, 2, 5_000_000), (255, 1, 1_000_000)] {
+            let mut thread = Thread::new(40);
+            thread.retire(burst, 1..2, 10);
+            assert_eq!(thread.retire(1, kind..kind + 1, pause), (1, 1));
         }
     }
 

@@ -323,16 +323,26 @@ impl Batch {
     ///
     /// No reader can be using any of the objects, except as their roles allow.
     pub(super) unsafe fn reclaim(&mut self) -> u64 {
+        /// Keeps the addition out of the loops.
+        #[cold]
+        #[inline(never)]
+        fn count(panics: &mut u64) {
+            *panics += 1;
+        }
         let mut panics = 0;
         for entry in &self.entries {
             // SAFETY: the object is unused, and the entry is cleared below.
-            panics += u64::from(!contain(|| unsafe { entry.run() }));
+            if !contain(|| unsafe { entry.run() }) {
+                count(&mut panics);
+            }
         }
         self.entries.clear();
         // SAFETY: the list was this batch's, and its objects are unused.
         unsafe {
             drain(self.take_links(), |link, fields| {
-                panics += u64::from(!contain(|| (fields.reclaim)(fields.object, link)));
+                if !contain(|| (fields.reclaim)(fields.object, link)) {
+                    count(&mut panics);
+                }
             });
         }
         panics

@@ -34,11 +34,9 @@ impl Core {
         let retirements = (state.counts.retired - state.retired_when_scanned) as usize;
         let generations = retirements.saturating_mul(GENERATIONS_PER_RETIREMENT);
         let generations = generations.clamp(FEWEST_GENERATIONS, MOST_GENERATIONS);
-        let is_eager = self.is_eager();
-        drop(self.scan(state, batch, generations, is_eager.then(pace::now)));
-        if is_eager {
-            pace::resume();
-        }
+        let start = self.is_eager().then(pace::now);
+        drop(self.scan(state, batch, generations, start));
+        start.inspect(|&start| pace::excuse(start));
     }
 
     /// Scans whatever the threshold, and waits for nobody. Returns whether it left a chain of
