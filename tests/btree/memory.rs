@@ -116,7 +116,9 @@ fn exercise<V: Clone + Send + Sync + 'static>(
     (0..count).rev().for_each(|key| _ = map.pin().insert(key, make(key)));
     let snapshot = map.snapshot();
     (0..count).for_each(|key| assert!(is(map.pin().pop_first().unwrap().1, key)));
-    assert!(snapshot.iter().all(|(&key, value)| is(value, key)) && snapshot.len() == count.into());
+    assert!(
+        snapshot.iter().all(|(&key, value)| is(value, key)) && snapshot.len() == usize::from(count)
+    );
 }
 
 #[test]

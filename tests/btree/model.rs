@@ -307,6 +307,7 @@ fn check<N: Number>(keys: u64, filled: u64, steps: Vec<Step>) {
     for (snapshot, model) in snapshots {
         assert_eq!(snapshot.len(), model.len());
         assert_same(snapshot.iter().map(pair), model.iter().map(pair), !filled);
+        assert!(snapshot.into_iter().map(|(key, value)| pair((&key, &value))).eq(model));
     }
     assert_eq!(rig.live(), 0);
 }

@@ -112,6 +112,7 @@ fn the_set_is_stds() {
     model.retain(|value| value % 2 == 0);
     let clone = set.clone();
     assert!(clone == set && clone.snapshot() == set.snapshot());
+    assert!(set.snapshot().into_iter().eq(model.clone()));
     assert!(set.drain().rev().eq(model.iter().rev().copied()) && set.is_empty());
     assert!(clone.into_iter().eq(model));
 }

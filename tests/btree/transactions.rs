@@ -86,10 +86,11 @@ fn a_long_transaction_piles_up_no_garbage() {
 
 #[test]
 fn the_maps_own_writers_panic_during_its_turn() {
+    type Writer<'a> = &'a dyn Fn();
     isolated(|| {
         let map = numbers(0..100);
         let (pin, before) = (map.pin(), map.snapshot());
-        let writers: [&dyn Fn(); 16] = [
+        let writers: [Writer; 16] = [
             &|| _ = pin.insert(1, 0),
             &|| _ = pin.try_insert(1, 0),
             &|| _ = pin.try_insert_with(1, || 0),
@@ -107,7 +108,7 @@ fn the_maps_own_writers_panic_during_its_turn() {
             &|| pin.transaction(|_| ()),
             &|| (&map).extend([(1, 0)]),
         ];
-        let turns: [&dyn Fn(&dyn Fn()); 7] = [
+        let turns: [&dyn Fn(Writer); 7] = [
             &|inner| map.transaction(|t| _ = (t.clear(), inner())),
             &|inner| _ = pin.get_or_insert_with(500, || (inner(), 0).1),
             &|inner| _ = pin.update(&2, |_| (inner(), 0).1),

@@ -155,6 +155,25 @@ fn destructors_that_panic_after_a_write_are_only_counted() {
 }
 
 #[test]
+fn a_key_and_a_value_that_both_panic_in_the_writer_do_not_abort() {
+    let rig = Rig::default();
+    let map = rig.map(0..200);
+    let (before, key) = (contents(&map), rig.item(100));
+    let writes: [&dyn Fn(); 4] = [
+        &|| _ = map.pin().get_or_insert(rig.item(1), rig.item(1)),
+        &|| map.transaction(|t| drop(t.remove(&key))),
+        &|| map.transaction(|t| drop(t.insert(rig.item(1), rig.item(2)))),
+        &|| map.transaction(|t| t.extend(std::iter::once_with(|| rig.entry(1)))),
+    ];
+    rig.hook(|call, _| if call == Call::Drop { explode() } else { None });
+    assert!(!writes.into_iter().any(survives));
+    rig.unhook();
+    assert_eq!(contents(&map), before);
+    drop(key);
+    rig.finish(map);
+}
+
+#[test]
 fn no_clone_of_a_removed_or_replaced_key_stays_behind() {
     let map = saferecl::collections::RcuBTreeMap::new_in(&saferecl::rcu::RcuDomain::new());
     let keys: Vec<_> = (0..2000u64).map(Arc::new).collect();

@@ -45,6 +45,7 @@ macro_rules! lookups {
         /// Whether `key` has a value.
         #[inline]
         #[track_caller]
+        #[allow(clippy::needless_lifetimes, reason = "a guard needs it")]
         pub fn contains_key<'a, Q>(&'a self, key: &Q $(, $guard: $type)?) -> bool
         where
             K: Borrow<Q> + Ord,
@@ -57,6 +58,7 @@ macro_rules! lookups {
         #[doc(alias = "first_key_value", alias = "front")]
         #[inline]
         #[track_caller]
+        #[allow(clippy::needless_lifetimes, reason = "a guard needs it")]
         pub fn first<'a>(&'a self $(, $guard: $type)?) -> Option<(&'a K, &'a V)> {
             self.tree($($guard)?).outermost(FRONT)
         }
@@ -65,6 +67,7 @@ macro_rules! lookups {
         #[doc(alias = "last_key_value", alias = "back")]
         #[inline]
         #[track_caller]
+        #[allow(clippy::needless_lifetimes, reason = "a guard needs it")]
         pub fn last<'a>(&'a self $(, $guard: $type)?) -> Option<(&'a K, &'a V)> {
             self.tree($($guard)?).outermost(BACK)
         }

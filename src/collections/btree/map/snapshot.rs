@@ -5,8 +5,9 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
+use super::RcuBTreeMapIntoIter;
 use super::lookups::names::*;
-use crate::collections::btree::raw::Frozen;
+use crate::collections::btree::raw::{Drain, Frozen};
 
 /// The entries that a map had at [`RcuBTreeMap::snapshot`](super::RcuBTreeMap::snapshot).
 ///
@@ -41,6 +42,16 @@ impl<K, V> Clone for RcuBTreeMapSnapshot<K, V> {
 impl<K, V> Default for RcuBTreeMapSnapshot<K, V> {
     fn default() -> Self {
         Self(Frozen::EMPTY)
+    }
+}
+
+/// Clones the entries that something else shares, as it reaches them.
+impl<K: Clone, V: Clone> IntoIterator for RcuBTreeMapSnapshot<K, V> {
+    type Item = (K, V);
+    type IntoIter = RcuBTreeMapIntoIter<K, V>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        RcuBTreeMapIntoIter(Drain::new(self.0))
     }
 }
 

@@ -45,8 +45,7 @@ impl<'m, K, V> RcuBTreeMapTransaction<'m, K, V> {
     #[inline]
     pub(in super::super) fn change<R>(&mut self, f: impl FnOnce(&mut Draft<'m, K, V>) -> R) -> R {
         let result = f(&mut self.0);
-        self.0.tidy();
-        result
+        self.0.tidy(result)
     }
 }
 

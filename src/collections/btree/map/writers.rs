@@ -4,6 +4,7 @@ use std::borrow::Borrow;
 
 use super::{RcuBTreeMap, RcuBTreeMapTransaction};
 use crate::collections::btree::raw::{BACK, FRONT};
+use crate::collections::teardown::drop_both;
 use crate::collections::{Change, Computed, OccupiedError};
 use crate::rcu::{Flavor, ReadGuard, refusing_waits};
 
@@ -76,10 +77,19 @@ where
         Ok(entry.set(key, value))
     }
 
-    /// The value of `key`, which is `value` if it had none.
+    /// The value of `key`, which is `value` if it had none. A key that is there is found without
+    /// waiting for a turn.
     #[track_caller]
     pub fn get_or_insert<'a>(&'a self, key: K, value: V, guard: &'a ReadGuard<'_, F>) -> &'a V {
-        self.get_or_insert_with(key, || value, guard)
+        self.live.assert_not_writing();
+        let outcome = match self.get(&key, guard) {
+            Some(current) => Err(OccupiedError { current, key, value }),
+            None => self.try_insert(key, value, guard),
+        };
+        outcome.unwrap_or_else(|OccupiedError { current, key, value }| {
+            drop_both(key, value);
+            current
+        })
     }
 
     /// The value of `key`, which `make` makes if it has none. See
@@ -110,7 +120,7 @@ where
     {
         let entry = self.live.entry(key, guard);
         let (key, old) = entry.get()?;
-        let (key, value) = (key.clone(), f(old));
+        let (value, key) = (f(old), key.clone());
         Some(entry.set(key, value))
     }
 

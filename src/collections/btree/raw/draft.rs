@@ -2,12 +2,14 @@
 
 use std::borrow::Borrow;
 use std::mem::{self, needs_drop};
+use std::panic::{self, AssertUnwindSafe};
 
 use super::live::Published;
 use super::node::Node;
 use super::owned::{Parts, Share, Unlinked};
 use super::search::{BACK, End, FRONT, Path, Tree};
 use crate::collections::teardown::drop_all;
+use crate::platform::failure::contain;
 use crate::synchronized::lock::Held;
 
 /// What becomes of a new entry whose key is there already.
@@ -102,11 +104,20 @@ impl<'a, K, V> Draft<'a, K, V> {
         unsafe { Tree::fixed(self.root) }
     }
 
-    /// Drops what the changes so far have left over, so that a long draft does not pile it up.
+    /// Drops what the changes so far have left over, so that a long draft does not pile it up, and
+    /// passes `result` on.
     #[inline]
-    pub(in super::super) fn tidy(&mut self) {
-        if !self.spent.is_empty() {
-            self.spent.clear();
+    pub(in super::super) fn tidy<R>(&mut self, result: R) -> R {
+        if self.spent.is_empty() {
+            return result;
+        }
+        match panic::catch_unwind(AssertUnwindSafe(|| self.spent.clear())) {
+            Ok(()) => result,
+            Err(first) => {
+                // While unwinding, a second panic would abort.
+                contain(|| drop(result));
+                panic::resume_unwind(first)
+            }
         }
     }
 
@@ -356,7 +367,7 @@ impl<K: Ord + Clone, V: Clone> Draft<'_, K, V> {
                 if last.is_some_and(|(last, _)| last.cmp(&key).is_ge()) {
                     tail = None;
                     self.insert(key, value, duplicates);
-                    self.tidy();
+                    self.tidy(());
                 } else if let Some(leaf) = tail.filter(|leaf| !leaf.is_full()) {
                     leaf.insert(leaf.len(), key, value);
                     self.len += 1;

@@ -31,7 +31,7 @@ pub(super) struct Published<K, V> {
     /// Held to share the root or to change a link, and never around user code. So a snapshot has
     /// the right length, no swing follows it, and it does not wait for a transaction.
     gate: Mutex<()>,
-    invariant: PhantomData<fn(K, V) -> (K, V)>,
+    invariant: PhantomData<*mut (K, V)>,
 }
 
 // SAFETY: any thread may add, read and drop keys and values, and snapshots share them.

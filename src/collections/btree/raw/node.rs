@@ -8,7 +8,7 @@ use std::slice;
 
 use crate::collections::prefetch::prefetch;
 use crate::platform::sync::atomic::Ordering::{Acquire, Release};
-use crate::platform::sync::atomic::{AtomicPtr, AtomicU32};
+use crate::platform::sync::atomic::{AtomicPtr, AtomicUsize};
 
 /// Checkers get small nodes, so that short tests reach every kind of split and merge.
 const TINY: bool = cfg!(any(sanitized, saferecl_loom));
@@ -24,7 +24,7 @@ const LINE: usize = 64;
 pub(super) struct Header {
     /// Which draft made the node. Invariant: none below it has a greater one.
     stamp: u64,
-    pub(super) owners: AtomicU32,
+    pub(super) owners: AtomicUsize,
     /// Entries of a leaf, or children of an inner node.
     len: u16,
     /// Zero for a leaf.
@@ -127,7 +127,7 @@ impl<K, V> Node<K, V> {
     /// `memory` is an unused allocation with the layout for this height.
     #[inline]
     pub(super) unsafe fn new_in(memory: NonNull<u8>, height: usize, stamp: u64) -> Self {
-        let header = Header { stamp, owners: AtomicU32::new(1), len: 0, height: height as u16 };
+        let header = Header { stamp, owners: AtomicUsize::new(1), len: 0, height: height as u16 };
         // SAFETY: both layouts start with a header.
         unsafe { memory.cast().write(header) };
         Self::at(memory)

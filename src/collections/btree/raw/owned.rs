@@ -15,7 +15,7 @@ use crate::platform::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::rcu::{Block, Flavor, RcuDomain};
 
 /// Far enough from a wrap for every thread to add one before any has aborted.
-const MOST_OWNERS: u32 = u32::MAX / 2;
+const MOST_OWNERS: usize = usize::MAX / 2;
 
 impl<K, V> Node<K, V> {
     #[inline]
@@ -32,7 +32,7 @@ impl<K, V> Node<K, V> {
         // Relaxed: as in `Arc`, whatever kept the other owner orders this.
         // SAFETY: the node is alive.
         if unsafe { self.header() }.owners.fetch_add(1, Relaxed) > MOST_OWNERS {
-            fatal("an ordered map has 2^31 snapshots or clones: they are being leaked");
+            fatal("an ordered map has too many snapshots or clones: they are being leaked");
         }
         Share(self)
     }

@@ -16,6 +16,7 @@ macro_rules! lookups {
         /// Whether the set holds `value`.
         #[inline]
         #[track_caller]
+        #[allow(clippy::needless_lifetimes, reason = "a guard needs it")]
         pub fn contains<'a, Q>(&'a self, value: &Q $(, $guard: $type)?) -> bool
         where
             T: Borrow<Q> + Ord,
@@ -38,6 +39,7 @@ macro_rules! lookups {
         /// The least value.
         #[inline]
         #[track_caller]
+        #[allow(clippy::needless_lifetimes, reason = "a guard needs it")]
         pub fn first<'a>(&'a self $(, $guard: $type)?) -> Option<&'a T> {
             self.0.first($($guard)?).map(|(value, ())| value)
         }
@@ -45,6 +47,7 @@ macro_rules! lookups {
         /// The greatest value.
         #[inline]
         #[track_caller]
+        #[allow(clippy::needless_lifetimes, reason = "a guard needs it")]
         pub fn last<'a>(&'a self $(, $guard: $type)?) -> Option<&'a T> {
             self.0.last($($guard)?).map(|(value, ())| value)
         }

@@ -4,8 +4,8 @@ use std::borrow::Borrow;
 use std::ops::RangeBounds;
 use std::{fmt, ptr};
 
-use super::RcuBTreeSetIter;
 use super::lookups::lookups;
+use super::{RcuBTreeSetIntoIter, RcuBTreeSetIter};
 use crate::collections::btree::raw::Duplicates;
 use crate::collections::{RcuBTreeMapPin, RcuBTreeMapSnapshot, RcuBTreeMapTransaction};
 use crate::rcu::{Flavor, Memb, ReadGuard};
@@ -95,6 +95,15 @@ impl<T> Clone for RcuBTreeSetSnapshot<T> {
 impl<T> Default for RcuBTreeSetSnapshot<T> {
     fn default() -> Self {
         Self(RcuBTreeMapSnapshot::default())
+    }
+}
+
+impl<T: Clone> IntoIterator for RcuBTreeSetSnapshot<T> {
+    type Item = T;
+    type IntoIter = RcuBTreeSetIntoIter<T>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        RcuBTreeSetIntoIter(self.0.into_iter())
     }
 }
 
