@@ -155,7 +155,7 @@ impl HazardDomain {
     /// It waits for deleters that other threads are running, but never for readers. After two
     /// seconds it names those threads on standard error, and goes on waiting. What the deleters
     /// retire is reclaimed too, until they retire no more: it does not return while each of them
-    /// retires a successor.
+    /// retires a successor, and reports that too.
     ///
     /// # Panics
     ///

@@ -1,5 +1,6 @@
 //! Waits for deleters are reported. Those for readers are in `replace`.
 
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{self, Receiver};
 use std::sync::{Arc, Barrier};
 use std::thread;
@@ -74,4 +75,25 @@ fn a_cohort_reports_the_deleter_that_it_waits_for_and_then_goes_on() {
         waiter.join().unwrap();
     };
     assert_names(&in_child(|_| (), body), "dropping a `Cohort`");
+}
+
+#[test]
+fn a_chain_without_end_is_reported() {
+    static STOP: AtomicBool = AtomicBool::new(false);
+    fn phoenix() {
+        thread::sleep(std::time::Duration::from_micros(100));
+        if !STOP.load(SeqCst) {
+            Way::Deleter.retire(&Global, on_drop(phoenix));
+        }
+    }
+    let body = || {
+        let report = reported("retires a successor");
+        phoenix();
+        let waiter = spawn("waiter", || Global.clean_up());
+        report.recv().unwrap();
+        STOP.store(true, SeqCst);
+        waiter.join().unwrap();
+        assert_eq!(Global.stats().backlog, 0);
+    };
+    in_child(|_| (), body).assert_success();
 }

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 use std::sync::PoisonError;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{iter, ptr};
 
 use super::frame;
@@ -128,4 +128,29 @@ fn report(call: &str, threads: Vec<ThreadId>) {
         ThreadId::current().with_os_name(),
         threads.join(", ")
     ));
+}
+
+/// How long `clean_up` has followed deleters that retire, beyond what other scans would.
+pub(super) enum Chain {
+    Short,
+    Since(Instant),
+    Reported,
+}
+
+impl Chain {
+    /// Reports the chain, once, if it seems to have no end.
+    pub(super) fn watch(&mut self, runner: &Runner) {
+        match self {
+            Self::Short => *self = Self::Since(Instant::now()),
+            Self::Since(start) if start.elapsed() > PATIENCE => {
+                *self = Self::Reported;
+                warn(format_args!(
+                    "`clean_up` on thread {} has followed deleters that retire for {PATIENCE:?}; \
+                     it cannot return while each of them retires a successor",
+                    runner.thread.with_os_name()
+                ));
+            }
+            _ => {}
+        }
+    }
 }

@@ -8,7 +8,7 @@ use super::frame::{self, Busy};
 use super::members::Members;
 use super::pace::{self, Micros};
 use super::retired::Batch;
-use super::running::Runner;
+use super::running::{Chain, Runner};
 use crate::platform::fork_gate::Activity;
 
 /// Reading this many idle slots costs about as much as reclaiming one object.
@@ -144,16 +144,22 @@ impl Core {
         mut state: Locked<'a>,
         runner: &Runner,
         mut batch: Batch,
-        mut limit: usize,
+        limit: usize,
         mut rationed: Option<Micros>,
     ) -> (Locked<'a>, bool) {
-        while batch.len() != 0 && limit != 0 {
-            limit -= 1;
+        let mut chain = Chain::Short;
+        for generation in 0..limit {
+            if batch.len() == 0 {
+                break;
+            }
             let slots = self.sift(&mut state, &mut batch);
             if let Some(start) = rationed.take() {
                 self.intake.turn.store(state.ration.spend(start..pace::now(), slots), Relaxed);
             }
             drop(state);
+            if generation >= MOST_GENERATIONS && pace::HAS_CLOCK {
+                chain.watch(runner);
+            }
             let reclaimed = batch.len() as u64;
             // SAFETY: `sift` left only objects that no reader holds or can still reach.
             let mut ran = frame::enter(self.id(), runner.thread, || unsafe { batch.reclaim() });
