@@ -7,7 +7,7 @@ use std::hint::black_box;
 use std::sync::atomic::AtomicPtr;
 
 use criterion::{BenchmarkId, Criterion, criterion_group, criterion_main};
-use saferecl::hazard::{HazardCell, HazardDomain, HazardHead, HazardObject, HazardPointer};
+use saferecl::hazard::{Cohort, HazardCell, HazardDomain, HazardHead, HazardObject, HazardPointer};
 
 fn protect_held(c: &mut Criterion) {
     let mut group = c.benchmark_group("protect_held");
@@ -77,6 +77,20 @@ fn retire(c: &mut Criterion) {
     group.finish();
 }
 
+/// Storing flat out. Only a domain without a fixed threshold looks out for rare retirements.
+fn store(c: &mut Criterion) {
+    let mut group = c.benchmark_group("store");
+    let (eager, fixed) = (HazardDomain::new(), HazardDomain::new());
+    fixed.set_threshold(fixed.threshold());
+    for (name, domain) in [("default", &eager), ("fixed threshold", &fixed)] {
+        let cell = HazardCell::new_in(0u64, domain);
+        group.bench_function(name, |b| b.iter(|| cell.store(1)));
+    }
+    let cell = HazardCell::new_in(0u64, Cohort::new_in(&eager));
+    group.bench_function("cohort", |b| b.iter(|| cell.store(1)));
+    group.finish();
+}
+
 /// Loading while many guards are alive, as when tasks hold them across `.await`.
 fn live_guards(c: &mut Criterion) {
     let mut group = c.benchmark_group("live_guards");
@@ -98,5 +112,5 @@ fn live_guards(c: &mut Criterion) {
     group.finish();
 }
 
-criterion_group!(benches, protect_held, acquire, retire, live_guards);
+criterion_group!(benches, protect_held, acquire, retire, store, live_guards);
 criterion_main!(benches);
