@@ -14,6 +14,7 @@ for_flavors!(all:
     threads_sleep_when_idle,
     nothing_is_lost_if_it_cannot_start,
     nothing_holds_up_exit,
+    no_thread_is_created_after_start_threads,
     spawning_a_process_is_unaffected_by_a_grace_period,
 );
 
@@ -90,6 +91,20 @@ fn nothing_is_lost_if_it_cannot_start<F: Flavor>() {
     outcome.assert_success();
     let warning = format!("cannot start the thread {}", reclaimer_name::<F>());
     assert_eq!(outcome.stderr.matches(&warning).count(), 1, "{}", outcome.stderr);
+}
+
+fn no_thread_is_created_after_start_threads<F: Flavor>() {
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        // Some threads start on demand just before, and the rest in the call.
+        domain.defer(|| ());
+        domain.start_threads().unwrap();
+        sandbox::kill_on(&[libc::SYS_clone, libc::SYS_clone3]);
+        domain.defer(|| ());
+        pollster::block_on(domain.start_synchronize());
+        pollster::block_on(domain.start_barrier());
+        assert_eq!(domain.stats().reclaimed, 2);
+    });
 }
 
 fn nothing_holds_up_exit<F: Flavor>() {

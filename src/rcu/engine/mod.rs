@@ -130,13 +130,13 @@ impl Engine {
     }
 
     pub(crate) fn start_threads(&self) -> io::Result<()> {
-        self.workers().into_iter().for_each(|worker| worker.set_stay(Stay::Always));
+        self.workers().into_iter().for_each(Worker::ask_for);
         self.signal_reclaimer()?;
         self.signal_grace_driver()?;
         if self.backend.has_foreign_callbacks() {
             self.signal_finisher()?;
         }
-        watchdog::signal_watchdog()
+        watchdog::start_thread()
     }
 
     fn workers(&self) -> [&Worker; 3] {

@@ -143,7 +143,12 @@ impl Engine {
     }
 }
 
-pub(super) fn signal_watchdog() -> io::Result<()> {
+pub(super) fn start_thread() -> io::Result<()> {
+    WATCHDOG.ask_for();
+    signal_watchdog()
+}
+
+fn signal_watchdog() -> io::Result<()> {
     WATCHDOG.signal(|| run)
 }
 
