@@ -34,7 +34,8 @@ const CROSSING_TIME: Duration = Duration::from_millis(250);
 ///
 /// It cannot return while each deleter retires a successor, and says so on standard error. A chain
 /// that keeps crossing between RCU and hazard pointers is followed there and back eight times, and
-/// then for up to a quarter of a second.
+/// then for up to a quarter of a second. Callbacks that deleters queue with `call_rcu` are waited
+/// for, but what those retire is not followed.
 ///
 /// # Panics
 ///

@@ -63,7 +63,6 @@ pub use cell::{RcuCell, RcuOptionCell, RcuRef};
 pub use default::{barrier, default_domain, defer, read_lock, retire, synchronize};
 pub use domain::RcuDomain;
 use engine::boxed;
-#[allow(unused_imports)]
 pub(crate) use engine::{Block, refusing_waits};
 pub use engine::{RcuHead, StallReport, Stats};
 pub use flavors::dynamic::{Dynamic, UnknownFlavor};

@@ -116,7 +116,6 @@ impl<F: Flavor> RcuDomain<F> {
     }
 
     /// Uninitialized memory, as from the global allocator. Panics if `layout` has no size.
-    #[allow(dead_code)]
     #[inline]
     pub(crate) fn allocate_block(&self, layout: Layout) -> NonNull<u8> {
         self.engine().allocate_block(layout)
@@ -128,7 +127,6 @@ impl<F: Flavor> RcuDomain<F> {
     ///
     /// The caller gives up `memory`, which was allocated with `B::LAYOUT` and which later sections
     /// cannot reach. The call of `B::DROP` must be sound on any thread.
-    #[allow(dead_code)]
     #[inline]
     pub(crate) unsafe fn retire_block<B: Block>(&self, memory: NonNull<u8>) {
         // SAFETY: the caller's contract is the callee's.

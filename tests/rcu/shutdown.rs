@@ -3,13 +3,13 @@
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use saferecl::hazard::HazardCell;
 use saferecl::rcu::{self, Flavor, RcuCell, RcuDomain, RcuHead, RcuObject};
 use saferecl::reclaim_all;
 
-use crate::support::{Counted, Drops, assert_panics, isolated, wait_until};
+use crate::support::{Counted, Drops, assert_panics, in_child, isolated, wait_until};
 use crate::threads::{ParkedReader, spawn_until_asleep, threads_named};
 
 for_flavors!(all, isolated:
@@ -171,10 +171,58 @@ fn it_is_reported_behind_a_parked_reader() {
     });
 }
 
+#[test]
+fn it_reports_deleters_that_keep_retiring_successors() {
+    fn link(end: Instant) {
+        thread::sleep(Duration::from_millis(20));
+        if Instant::now() < end {
+            rcu::defer(move || link(end));
+        }
+    }
+    let body = || {
+        let (began, has_begun) = mpsc::channel();
+        // The chain lasts a little longer than it takes to be reported.
+        rcu::defer(move || has_begun.recv().map(link).unwrap());
+        let shutdown = spawn_until_asleep(reclaim_all);
+        began.send(Instant::now() + Duration::from_millis(5200)).unwrap();
+        shutdown.join().unwrap();
+    };
+    let outcome = in_child(|_| (), body);
+    outcome.assert_success();
+    assert!(outcome.stderr.contains("each of them retires a successor"), "{outcome:?}");
+}
+
+#[test]
+#[cfg(urcu_memb)]
+fn it_waits_for_a_callback_that_the_last_deleter_queues() {
+    static RAN: AtomicBool = AtomicBool::new(false);
+    unsafe extern "C" fn callback(head: *mut RcuHead) {
+        // SAFETY: the head is a box that was queued once.
+        drop(unsafe { Box::from_raw(head) });
+        // Time to go wrong. The test cannot fail because it is too short.
+        thread::sleep(Duration::from_millis(30));
+        RAN.store(true, SeqCst);
+    }
+    fn link(links: u32) {
+        if links > 0 {
+            return rcu::defer(move || {
+                (thread::sleep(Duration::from_millis(2)), link(links - 1)).1
+            });
+        }
+        // SAFETY: the head is a box that nothing else can reach.
+        unsafe { rcu::default_domain().call_rcu(Box::into_raw(Box::default()), callback) };
+    }
+    isolated(|| {
+        link(20);
+        reclaim_all();
+        assert!(RAN.load(SeqCst));
+    });
+}
+
 /// The reclaimer's period is 10 ms, and the chain is gone after some twenty.
 fn a_chain_loses_more_than_a_link_in_each_period<F: Flavor>() {
     let drops = Drops::new();
-    let start = std::time::Instant::now();
+    let start = Instant::now();
     chain(const { &[&defer::<F> as Retire] }, 1000, drops.make(0));
     wait_until("the chain is gone", || drops.live() == 0);
     assert!(start.elapsed() < 1000 * Duration::from_millis(10));

@@ -1,7 +1,7 @@
 //! No wait is silent, and no report is lost or blames the wrong thread.
 
 use std::pin::pin;
-use std::sync::{Arc, Mutex, mpsc};
+use std::sync::{Arc, Mutex};
 use std::task::{Context, Wake, Waker};
 use std::time::Duration;
 use std::{io, mem, thread};
@@ -9,7 +9,7 @@ use std::{io, mem, thread};
 use saferecl::rcu::{Flavor, Memb, RcuCell, RcuDomain, Srcu};
 
 use crate::stalls::reports;
-use crate::support::{assert_panics, in_child, isolated, wait_until};
+use crate::support::{assert_panics, in_child, isolated};
 use crate::threads::{ParkedReader, spawn_until_asleep, thread_id};
 
 for_flavors!(all, isolated: every_wait_for_a_reader_is_reported, a_blocked_waker_is_reported);
@@ -52,10 +52,12 @@ fn a_blocked_waker_is_reported<F: Flavor>() {
 
 #[cfg(urcu)]
 mod callbacks {
+    use std::sync::mpsc;
+
     use saferecl::rcu::{RcuHead, UrcuFlavor};
 
     use super::*;
-    use crate::support::{DEADLINE, Drops};
+    use crate::support::{DEADLINE, Drops, wait_until};
 
     for_flavors!(liburcu, isolated:
         a_barrier_behind_a_reader_names_it,

@@ -104,7 +104,8 @@ impl AllDomains {
         let _activity = Activity::begin();
         let _turn = lock(&TURN);
         lineage::recognize_guests(in_guest);
-        let (guests, mut seen) = (lineage::guests(), 0);
+        let (guests, earlier) = (lineage::guests(), lineage::descendants());
+        let (start, mut warning, mut seen) = (Instant::now(), FIRST_WARNING, earlier);
         lineage::following_all(|| {
             // A deleter that is under way may have retired something that is not followed, to a
             // domain that the first pass has left behind. The second finds that.
@@ -113,16 +114,19 @@ impl AllDomains {
                 self.pass(Engine::barrier);
             }
         });
-        let (start, mut warning) = (Instant::now(), FIRST_WARNING);
         while std::mem::replace(&mut seen, lineage::descendants()) != seen {
             self.pass(Engine::drain);
             if start.elapsed() >= warning {
                 warn(format_args!(
-                    "`reclaim_all` has spent {warning:?} on what deleters retire. It cannot \
-                     return while each of them retires a successor"
+                    "`reclaim_all` is still following what deleters retire after {warning:?}. It \
+                     cannot return while each of them retires a successor"
                 ));
                 warning *= 2;
             }
+        }
+        if seen != earlier {
+            // The last of them may have queued foreign callbacks.
+            self.pass(Engine::wait_for_foreign_callbacks);
         }
         lineage::guests() == guests
     }

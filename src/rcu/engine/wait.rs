@@ -25,7 +25,6 @@ thread_local! {
 }
 
 /// Runs `f`, in which a blocking wait for any domain panics with `reason`.
-#[allow(dead_code)]
 pub(crate) fn refusing_waits<R>(reason: &'static str, f: impl FnOnce() -> R) -> R {
     struct Restore(Option<&'static str>);
     impl Drop for Restore {
@@ -115,7 +114,7 @@ impl Engine {
         self.wait_for_foreign_callbacks();
     }
 
-    fn wait_for_foreign_callbacks(&self) {
+    pub(super) fn wait_for_foreign_callbacks(&self) {
         if self.backend.has_foreign_callbacks() {
             self.watched(Call::Callbacks, || self.backend.foreign_barrier());
         }

@@ -44,7 +44,6 @@ pub(crate) trait Sealed: Sized {
     /// Whether a domain can be other than the global one: `()` if so, else `Infallible`.
     /// A handle paired with it takes no space in an `Option` where the flavor has one domain.
     type Many: Copy + Send + Sync + Unpin + UnwindSafe + RefUnwindSafe + 'static;
-    #[allow(dead_code)]
     const MANY: Option<Self::Many>;
 
     fn global() -> &'static Self::Raw;
