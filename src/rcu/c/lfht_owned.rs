@@ -77,9 +77,10 @@ impl<P: Owner, F: UrcuFlavor> OwnedLfht<P, F> {
             urcu_sys::cds_lfht_new_flavor(size, 1, 0, flags, F::library().table(), ptr::null_mut())
         };
         let activity = Activity::begin();
-        // SAFETY: the table is empty, and has no thread to wait for.
-        FIRST
-            .call_once(|| _ = unsafe { urcu_sys::cds_lfht_destroy(create(1, 0), ptr::null_mut()) });
+        FIRST.call_once(|| {
+            // SAFETY: the table is empty, and has no thread to wait for.
+            unsafe { urcu_sys::cds_lfht_destroy(create(1, 0), ptr::null_mut()) };
+        });
         // The next call takes a lock that a `fork` holds while it waits for activities.
         drop(activity);
         let table = tsan::unobserved(|| create(size, CDS_LFHT_AUTO_RESIZE | CDS_LFHT_ACCOUNTING));
