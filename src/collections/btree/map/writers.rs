@@ -17,8 +17,8 @@ where
     K: Ord + Clone + Send + Sync + 'static,
     V: Clone + Send + Sync + 'static,
 {
-    /// Sets the value of `key`, and returns the one that it had. Unlike std's map, this replaces the
-    /// stored key too.
+    /// Sets the value of `key`, and returns the one that it had. Unlike std's map, this replaces
+    /// the stored key too.
     #[doc(alias = "mtree_store")]
     #[inline]
     #[track_caller]

@@ -97,8 +97,8 @@ impl<K: Clone, V: Clone> Draft<'_, K, V> {
     ///
     /// `path` is one of this tree, and found an entry.
     pub(super) unsafe fn remove_at(&mut self, path: &Path<K, V>) -> (K, V) {
-        // SAFETY: `node` is private, `index` is the path's place in it, and it has at least two items
-        // unless it is the only node.
+        // SAFETY: `node` is private, `index` is the path's place in it, and it has at least two
+        // items unless it is the only node.
         unsafe {
             let mut node = self.own_root().unwrap_unchecked();
             let (mut index, mut fork) = (path.place(node.height()), None);
@@ -148,8 +148,8 @@ impl<K: Clone, V: Clone> Draft<'_, K, V> {
         }
     }
 
-    /// Merges child `index` of `parent` with a sibling, or evens them out. Returns the child and the
-    /// index to which item `within` of that child has moved.
+    /// Merges child `index` of `parent` with a sibling, or evens them out. Returns the child and
+    /// the index to which item `within` of that child has moved.
     ///
     /// # Safety
     ///
@@ -170,7 +170,8 @@ impl<K: Clone, V: Clone> Draft<'_, K, V> {
                 None => (*left.key(kept)).clone(),
             });
 
-            // Between inner nodes the divider comes down to the vacant key, and moves with the rest.
+            // Between inner nodes the divider comes down to the vacant key, and moves with the
+            // rest.
             let divider = parent.key(second);
             if is_leaf {
                 self.spent.add_key(divider.read())

@@ -359,8 +359,8 @@ impl<K: Ord + Clone, V: Clone> Draft<'_, K, V> {
         // The last leaf, if it is known to be private.
         let mut tail: Option<Node<K, V>> = None;
         for (key, value) in entries {
-            // SAFETY: `tail` is forgotten or replaced at every change but those to that leaf, and the
-            // path is new.
+            // SAFETY: `tail` is forgotten or replaced at every change but those to that leaf, and
+            // the path is new.
             unsafe {
                 let last = tail.map(|leaf| leaf.entry(leaf.outermost(BACK)));
                 let last = last.or_else(|| self.tree().outermost(BACK));

@@ -62,7 +62,8 @@ impl<K: Clone, V: Clone> Drain<K, V> {
     fn open_next(&mut self, end: End) {
         let next = if end == FRONT { self.closed.front() } else { self.closed.back() };
         let Some(leaf) = next.map(Share::node) else { return self.open.swap(0, 1) };
-        // SAFETY: our share keeps the leaf alive, and is given up for its parts if it is the only one.
+        // SAFETY: our share keeps the leaf alive, and is given up for its parts if it is the only
+        // one.
         unsafe {
             let copy = (!leaf.has_one_owner()).then(|| leaf.copy(0));
             self.open[usize::from(end)] = Some(Parts::of(copy.unwrap_or(leaf)));

@@ -55,7 +55,8 @@ where
     #[inline]
     pub(in super::super) fn set(self, key: K, value: V) -> &'a V {
         let (index, found) = (self.path.place(0), self.path.found);
-        // SAFETY: by the invariant the path holds, and the leaf that takes the entry lives for `'a`.
+        // SAFETY: by the invariant the path holds, and the leaf that takes the entry lives for
+        // `'a`.
         unsafe {
             let (leaf, index) = match self.path.leaf {
                 Some(leaf) if (found || !leaf.is_full()) && !self.changes_divider() => {
@@ -101,8 +102,8 @@ where
         let (domain, published) = (self.live.domain(), &self.live.published);
         let (index, gone) = (self.path.place(0), usize::from(self.path.found));
         let len = published.len() + usize::from(new.is_some()) - gone;
-        // SAFETY: the invariant and the caller's promise. A root is always swung, and a swing leaves
-        // the old leaf's parent exclusive.
+        // SAFETY: the invariant and the caller's promise. A root is always swung, and a swing
+        // leaves the old leaf's parent exclusive.
         unsafe {
             let blank = Node::new_in(domain.allocate_block(Node::<K, V>::LEAF.0), 0, 0);
             let leaf = old.splice(blank, index..index + gone, new);

@@ -14,10 +14,10 @@
 //!
 //! # Ownership
 //!
-//! A node counts its owners, which are parents, maps and snapshots. It is *exclusive* to a map if it
-//! and all its ancestors have one owner, and only then are its links swung. The last owner frees a
-//! node at once. That is safe from readers, who own nothing, because a map that unlinks a node keeps
-//! its share for a grace period.
+//! A node counts its owners, which are parents, maps and snapshots. It is *exclusive* to a map if
+//! it and all its ancestors have one owner, and only then are its links swung. The last owner frees
+//! a node at once. That is safe from readers, who own nothing, because a map that unlinks a node
+//! keeps its share for a grace period.
 //!
 //! A draft borrows the children of the nodes that it copies. If the original proves exclusive when
 //! the draft is published, the copy takes its children over, so counts change only where a snapshot

@@ -265,8 +265,8 @@ impl<K, V> Node<K, V> {
         unsafe { slice::from_raw_parts(self.key(1), self.len() - 1) }
     }
 
-    /// Moves `count` keys and items from `from` on to `place` in `target`, which has the same height
-    /// and may be this node. The lengths stay as they are.
+    /// Moves `count` keys and items from `from` on to `place` in `target`, which has the same
+    /// height and may be this node. The lengths stay as they are.
     #[inline]
     pub(super) unsafe fn shift(self, from: usize, count: usize, target: Self, place: usize) {
         // SAFETY: both ranges are within the capacity, and both nodes are the caller's.

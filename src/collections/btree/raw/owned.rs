@@ -254,8 +254,8 @@ impl<K, V> Unlinked<K, V> {
     ///
     /// # Safety
     ///
-    /// The caller gives up its share of `node`, which no new snapshot or reader of its map can reach.
-    /// It has done the same for the node's parent, unless that is exclusive and stays.
+    /// The caller gives up its share of `node`, which no new snapshot or reader of its map can
+    /// reach. It has done the same for the node's parent, unless that is exclusive and stays.
     #[inline]
     pub(super) unsafe fn succeed(node: Node<K, V>) -> Self {
         // SAFETY: the caller's share keeps the node alive, and the node its children.

@@ -44,8 +44,8 @@ impl<K, V> Path<K, V> {
         self.places[height].into()
     }
 
-    /// Whether it leads to the first entry of any leaf but the first, whose key an ancestor may hold
-    /// a clone of.
+    /// Whether it leads to the first entry of any leaf but the first, whose key an ancestor may
+    /// hold a clone of.
     #[inline]
     pub(super) fn is_at_divider(&self) -> bool {
         self.places[0] == 0 && self.places != [0; LEVELS]

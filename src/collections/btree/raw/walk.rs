@@ -48,8 +48,9 @@ impl<K, V> Span<K, V> {
 /// The entries of a range that are still to come. It follows each link once, whichever end gets
 /// there, and so needs no comparison to tell when the ends have met.
 ///
-/// Invariant: the spans' nodes are those of a `Tree<'a>`, and have the height of their index. In the
-/// order of keys, the front's spans come from the leaf up, and then the back's down to the leaf.
+/// Invariant: the spans' nodes are those of a `Tree<'a>`, and have the height of their index. In
+/// the order of keys, the front's spans come from the leaf up, and then the back's down to the
+/// leaf.
 pub(in super::super) struct Walk<'a, K, V> {
     spans: [[Span<K, V>; 2]; LEVELS],
     /// No span above it has anything.
@@ -93,7 +94,8 @@ impl<'a, K, V> Tree<'a, K, V> {
     {
         let mut walk = Walk::EMPTY;
         let Some(mut trunk) = self.root else { return walk };
-        // SAFETY: by the tree's invariant the nodes are alive, and `cut` stays within their lengths.
+        // SAFETY: by the tree's invariant the nodes are alive, and `cut` stays within their
+        // lengths.
         unsafe {
             // Down to the node in which the bounds part.
             let (first, last) = loop {
