@@ -8,7 +8,7 @@ use saferecl_compare::schemes::{
 use serde::Serialize;
 
 use crate::engine;
-use crate::job::{Job, Sample};
+use crate::job::{HARNESS, Job, Sample};
 
 /// Where a scheme comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -31,15 +31,12 @@ impl Family {
 pub struct Entry {
     pub name: &'static str,
     pub family: Family,
-    pub run: fn(&Job) -> Sample,
+    run: fn(&Job) -> Sample,
 }
 
 const fn entry<S: Scheme + 'static>(name: &'static str, family: Family) -> Entry {
     Entry { name, family, run: engine::run::<S> }
 }
-
-/// The row that is added to every comparison.
-pub const HARNESS: &str = "harness";
 
 pub static SCHEMES: &[Entry] = &[
     entry::<Rcu<Memb>>("memb", Family::Saferecl),
@@ -69,6 +66,11 @@ pub fn select(word: &str) -> impl Iterator<Item = &'static Entry> {
             || Family::NAMED.contains(&(word, entry.family))
             || (word == "all" && entry.family != Family::Control)
     })
+}
+
+/// Measures the scheme that `job` names.
+pub fn run(job: &Job) -> Sample {
+    (select(&job.scheme).next().expect("the parent names a scheme").run)(job)
 }
 
 /// The words of `--schemes`, without the controls.

@@ -11,7 +11,7 @@ use saferecl_compare::node::Node;
 use saferecl_compare::system::proc_bytes;
 
 use crate::catalog::{self, Entry};
-use crate::job::{Structure, Workload};
+use crate::job::{HARNESS, Structure, Workload};
 use crate::machine;
 use crate::output::Format;
 
@@ -169,7 +169,7 @@ impl Options {
     /// The chosen schemes, once each in the order given, and then the harness.
     pub fn schemes(&self) -> Vec<&'static Entry> {
         let mut chosen = Vec::<&Entry>::new();
-        let words = self.schemes.iter().map(String::as_str).chain([catalog::HARNESS]);
+        let words = self.schemes.iter().map(String::as_str).chain([HARNESS]);
         for entry in words.flat_map(catalog::select) {
             if chosen.iter().all(|known| known.name != entry.name) {
                 chosen.push(entry);

@@ -10,8 +10,8 @@ use clap::ValueEnum;
 use saferecl_compare::lookups::Shape;
 use serde::{Deserialize, Serialize};
 
-use crate::catalog;
-
+/// The row that is added to every comparison.
+pub const HARNESS: &str = "harness";
 /// Carries a [`Job`] to the child.
 const VARIABLE: &str = "SAFERECL_COMPARE_JOB";
 
@@ -121,8 +121,8 @@ impl Job {
         serde_json::from_str(&env::var(VARIABLE).ok()?).ok()
     }
 
-    /// Runs the job in this process, and reports to the parent.
-    pub fn serve(&self) -> ! {
+    /// Has `measure` run the job in this process, and reports to the parent.
+    pub fn serve(&self, measure: fn(&Self) -> Sample) -> ! {
         // SAFETY: alarm has no preconditions. Its signal ends the process.
         unsafe { libc::alarm(self.time_limit().as_secs() as u32) };
         // A panic on any thread fails the run, even on a reclaimer that would survive it.
@@ -131,8 +131,7 @@ impl Job {
             let _ = writeln!(stderr, "{}", info.payload_as_str().unwrap_or("a thread panicked"));
             exit(1);
         }));
-        let entry = catalog::select(&self.scheme).next().expect("the parent names a scheme");
-        (entry.run)(self).deliver()
+        measure(self).deliver()
     }
 
     fn time_limit(&self) -> Duration {

@@ -24,7 +24,7 @@ use crate::results::{Report, Row, Scenario};
 
 fn main() -> ExitCode {
     if let Some(job) = Job::requested() {
-        job.serve();
+        job.serve(catalog::run);
     }
     let outcome = match Options::from_args() {
         Ok(options) => compare(&options).map_err(|message| (message, 1)),

@@ -1,71 +1,25 @@
 //! Measures one scheme, inside the child process.
 
+mod control;
 mod monitor;
 mod threads;
 
-use std::sync::Barrier;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU8, AtomicU64};
 use std::thread::{self, Scope, ScopedJoinHandle};
 use std::time::{Duration, Instant};
 
-use crossbeam_utils::CachePadded;
 use hdrhistogram::Histogram;
 use saferecl_compare::schemes::Scheme;
 
+use self::control::{Control, Phase};
 use self::monitor::Monitor;
-use self::threads::{Table, Threads};
-use crate::catalog::HARNESS;
-use crate::job::{Job, Sample};
+use self::threads::{Table, Threads, histogram};
+use crate::job::{HARNESS, Job, Sample};
 
 /// How long a phase may be extended for threads that are slow to get a turn.
 const PATIENCE: Duration = Duration::from_secs(5);
 /// The fewest updates that give a 99th percentile.
 const LATENCY_SAMPLES: u64 = 100;
-
-/// The parts of a run, in order.
-#[derive(Clone, Copy)]
-enum Phase {
-    WarmUp,
-    Throughput,
-    /// Every update is timed. That would slow a fast writer, hence a phase of its own.
-    Latency,
-    /// The writers have stopped, and one thread times grace periods.
-    GracePeriods,
-    Done,
-}
-
-/// How the threads of a run are steered and counted. Only statistics depend on these atomics, so
-/// they are all relaxed.
-struct Control<'a> {
-    job: &'a Job,
-    phase: CachePadded<AtomicU8>,
-    ready: Barrier,
-    /// Operations so far, for each thread.
-    reads: Vec<CachePadded<AtomicU64>>,
-    updates: Vec<CachePadded<AtomicU64>>,
-}
-
-impl Control<'_> {
-    #[inline]
-    fn reached(&self, phase: Phase) -> bool {
-        self.phase.load(Relaxed) >= phase as u8
-    }
-
-    fn enter(&self, phase: Phase) {
-        self.phase.store(phase as u8, Relaxed);
-    }
-
-    /// Reads and updates so far.
-    fn totals(&self) -> [u64; 2] {
-        [&self.reads, &self.updates].map(|counts| counts.iter().map(|n| n.load(Relaxed)).sum())
-    }
-
-    /// Whether updates may be too few for the latency phase alone to catch the slow ones.
-    fn times_every_update(&self) -> bool {
-        self.job.workload.rate.is_some() || self.job.workload.stalled_reader
-    }
-}
 
 pub fn run<S: Scheme>(job: &Job) -> Sample {
     conduct(job, &Table::<S>::new(&job.workload))
@@ -73,14 +27,7 @@ pub fn run<S: Scheme>(job: &Job) -> Sample {
 
 fn conduct(job: &Job, threads: &dyn Threads) -> Sample {
     let (duration, stalled) = (job.workload.duration(), job.workload.stalled_reader);
-    let counters = |threads| (0..threads).map(|_| CachePadded::default()).collect();
-    let control = &Control {
-        job,
-        phase: CachePadded::new(AtomicU8::new(Phase::WarmUp as u8)),
-        ready: Barrier::new((job.readers + job.writers + u32::from(stalled) + 1) as usize),
-        reads: counters(job.readers),
-        updates: counters(job.writers),
-    };
+    let control = &Control::new(job);
     thread::scope(|scope| {
         for index in 0..job.readers {
             spawn(scope, move || threads.read(control, index));
@@ -152,11 +99,6 @@ fn spawn<'scope, T: Send + 'scope>(
 ) -> ScopedJoinHandle<'scope, T> {
     let spawned = thread::Builder::new().spawn_scoped(scope, body);
     spawned.unwrap_or_else(|error| panic!("cannot start a thread: {error}"))
-}
-
-/// Nanoseconds up to a day, to two digits. Its size is fixed, so that recording never allocates.
-fn histogram() -> Histogram<u64> {
-    Histogram::new_with_max(86_400_000_000_000, 2).expect("the bounds are valid")
 }
 
 fn percentiles(times: &Histogram<u64>) -> Option<[u64; 3]> {

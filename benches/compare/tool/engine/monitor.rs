@@ -8,7 +8,7 @@ use bytesize::ByteSize;
 use saferecl_compare::node::Node;
 use saferecl_compare::system::Resident;
 
-use super::Control;
+use super::control::Control;
 use crate::job::{Sample, Status};
 
 const PERIOD: Duration = Duration::from_millis(1);

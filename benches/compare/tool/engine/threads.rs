@@ -11,7 +11,7 @@ use saferecl_compare::node::Node;
 use saferecl_compare::schemes::Scheme;
 use saferecl_compare::system::start_on_cpu;
 
-use super::{Control, Phase, histogram};
+use super::control::{Control, Phase};
 use crate::job::Workload;
 
 const FREED: &str = "a reader saw a value that had been freed";
@@ -157,4 +157,9 @@ impl<S: Scheme> Table<S> {
 /// Gives each writer its own range of stamps.
 fn first_stamp(writer: u32) -> u64 {
     u64::from(writer + 1) << 48
+}
+
+/// Nanoseconds up to a day, to two digits. Its size is fixed, so that recording never allocates.
+pub(super) fn histogram() -> Histogram<u64> {
+    Histogram::new_with_max(86_400_000_000_000, 2).expect("the bounds are valid")
 }
