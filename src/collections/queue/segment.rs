@@ -57,8 +57,16 @@ impl<T> Slot<T> {
     }
 }
 
-/// Invariant: `capacity` slots follow it, and `popped <= pushed <= capacity`. No slot below
-/// `popped` is `EMPTY`. The counters only share out slots, so they order nothing.
+/// The memory of a segment. The slots are outside the header, padding included, so that a reference
+/// to the header covers none of the plain memory that other threads write.
+#[repr(C)]
+struct Block<T> {
+    header: Header<T>,
+    slots: [Slot<T>; 0],
+}
+
+/// Invariant: it starts a [`Block`] of `capacity` slots, and `popped <= pushed <= capacity`. No slot
+/// below `popped` is `EMPTY`. The counters only share out slots, so they order nothing.
 #[repr(C)]
 pub(super) struct Header<T> {
     pushed: CachePadded<AtomicUsize>,
@@ -68,7 +76,6 @@ pub(super) struct Header<T> {
     /// How many slots all earlier segments had.
     start: u64,
     capacity: usize,
-    slots: [Slot<T>; 0],
 }
 
 /// Why a segment gave no value.
@@ -89,7 +96,7 @@ impl<T> Segment<T> {
     };
     /// No segment takes more bytes.
     pub(super) const LARGEST: usize =
-        size_of::<Header<T>>() + Self::MOST_SLOTS * size_of::<Slot<T>>();
+        size_of::<Block<T>>() + Self::MOST_SLOTS * size_of::<Slot<T>>();
 
     /// Allocates the first segment of a queue.
     pub(super) fn first() -> Self {
@@ -119,8 +126,8 @@ impl<T> Segment<T> {
     }
 
     fn layout_for(capacity: usize) -> Layout {
-        let size = size_of::<Header<T>>() + capacity * size_of::<Slot<T>>();
-        Layout::from_size_align(size, align_of::<Header<T>>()).expect("the type is too large")
+        let size = size_of::<Block<T>>() + capacity * size_of::<Slot<T>>();
+        Layout::from_size_align(size, align_of::<Block<T>>()).expect("the type is too large")
     }
 
     pub(super) fn layout(&self) -> Layout {
@@ -159,7 +166,7 @@ impl<T> Segment<T> {
     #[inline]
     fn slots(&self) -> *mut Slot<T> {
         // SAFETY: by the type's invariant. No reference narrows the pointer to the header.
-        unsafe { (&raw mut (*self.as_ptr()).slots).cast() }
+        unsafe { (&raw mut (*self.as_ptr().cast::<Block<T>>()).slots).cast() }
     }
 
     #[inline]
@@ -274,5 +281,31 @@ impl<T> Segment<T> {
         } else {
             self.header().pushed.load(Relaxed) > index + 1
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn assert_slots_are_apart<T>() {
+        let segment = Segment::<T>::first();
+        let (start, slots) = (segment.as_ptr().addr(), segment.slots());
+        assert!(slots.addr() >= start + size_of_val(segment.header()) && slots.is_aligned());
+        let end = slots.wrapping_add(segment.header().capacity).addr();
+        assert_eq!(end, start + segment.layout().size());
+        // SAFETY: it was never shared.
+        unsafe { segment.free() };
+    }
+
+    #[test]
+    fn slots_lie_between_the_header_and_the_end_of_the_allocation() {
+        #[repr(align(1024))]
+        struct Aligned;
+
+        assert_slots_are_apart::<()>();
+        assert_slots_are_apart::<u8>();
+        assert_slots_are_apart::<[u64; 5000]>();
+        assert_slots_are_apart::<Aligned>();
     }
 }
