@@ -116,12 +116,12 @@ fn racing_writers_remove_each_value_once<F: Flavor>() {
     let (drops, list) = (&Drops::new(), &RcuList::<_, F>::new());
     let edit = |n: u64| {
         let guard = list.domain().read_lock();
-        if n.is_multiple_of(2) {
+        if n % 2 == 0 {
             list.push_front(drops.make(n))
         } else {
             list.push_back(drops.make(n))
         }
-        let old = if n.is_multiple_of(3) { list.pop_front(&guard) } else { list.pop_back(&guard) };
+        let old = if n % 3 == 0 { list.pop_front(&guard) } else { list.pop_back(&guard) };
         old.expect("every thread pushes before it pops").get()
     };
     let mut removed: Vec<_> = thread::scope(|scope| {

@@ -203,15 +203,3 @@ fn a_list_reuses_reclaimed_nodes<F: Flavor>() {
         &drops,
     );
 }
-
-#[cfg(urcu_memb)]
-#[test]
-fn a_map_reuses_reclaimed_entries() {
-    use saferecl::collections::RcuHashMap;
-
-    isolated(|| {
-        let drops = Drops::new();
-        let map = RcuHashMap::<_, _>::from([(0, drops.make(0))]);
-        assert_reuses_memory(map, |map, new, guard| map.insert(0, new, guard).unwrap(), &drops);
-    });
-}

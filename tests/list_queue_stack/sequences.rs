@@ -134,8 +134,8 @@ impl Pair {
     fn edit(&mut self, edit: Edit, n: u64) {
         let Self { list, expected, drops } = self;
         let guard = &list.domain().read_lock();
-        let picks = |k| move |value: &Counted| value.get().is_multiple_of(k);
-        let position = |k| expected.iter().position(|value| value.is_multiple_of(k));
+        let picks = |k| move |value: &Counted| value.get() % k == 0;
+        let position = |k| expected.iter().position(|value| value % k == 0);
         match edit {
             Edit::PushFront => {
                 list.push_front(drops.make(n));
@@ -166,7 +166,7 @@ impl Pair {
             }
             Edit::RemoveAll(k) => {
                 list.retain(|value| !picks(k)(value));
-                expected.retain(|value| !value.is_multiple_of(k));
+                expected.retain(|value| value % k != 0);
             }
             Edit::Clear => {
                 list.clear();
@@ -200,8 +200,8 @@ fn walk(
                 at = (at + len) % (len + 1);
             }
             Step::Seek => {
-                at = (at..len).find(|&at| expected[at].is_multiple_of(3)).unwrap_or(len);
-                let found = cursor.seek(|value| value.get().is_multiple_of(3));
+                at = (at..len).find(|&at| expected[at] % 3 == 0).unwrap_or(len);
+                let found = cursor.seek(|value| value.get() % 3 == 0);
                 assert_eq!(found.map(Counted::get), expected.get(at).copied());
             }
             Step::InsertBefore => {
