@@ -1,5 +1,6 @@
 //! Hazard pointers.
 
+mod structures;
 mod world;
 
 use std::{mem, ptr};

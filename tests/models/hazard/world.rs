@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 use std::mem::offset_of;
-use std::sync::atomic::Ordering::{AcqRel, Relaxed};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::{array, ptr};
 
 use saferecl::hazard::{HazardDomain, HazardHead, HazardObject, HazardPointer};
@@ -88,6 +88,10 @@ impl World {
     /// Made before threads start, it keeps the domain's lock out of a reader's path.
     pub fn pointer(&'static self) -> Pointer {
         HazardPointer::new_in(&self.domain)
+    }
+
+    pub fn load(&self) -> *mut Node {
+        self.source.load(Acquire)
     }
 
     /// Protects and reads the current object.
