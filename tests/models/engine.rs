@@ -12,17 +12,19 @@ use saferecl::rcu::{RcuDomain, RcuHead, RcuObject, Srcu};
 
 use crate::object::Object;
 use crate::share;
-use crate::weaken::{assert_every_ordering_is_needed, orderings_in};
+use crate::weaken::{assert_every_ordering_is_needed, orderings_in, orderings_with};
 
 const QUEUE: &str = "src/rcu/engine/queue.rs";
 const HEADS: &str = "src/rcu/engine/heads.rs";
 const PACE: &str = "src/rcu/engine/pace.rs";
 const RECLAIMER: &str = "src/rcu/engine/reclaimer.rs";
+const WAIT: &str = "src/rcu/engine/wait.rs";
 const ENGINE: &[&str] = &[
     QUEUE,
     HEADS,
     PACE,
     RECLAIMER,
+    WAIT,
     "src/rcu/engine/chunk.rs",
     "src/rcu/engine/milestones.rs",
     "src/rcu/engine/mod.rs",
@@ -116,7 +118,7 @@ fn no_retirement_is_slept_through(retire: fn(Domain, &'static Object), count: us
     });
 }
 
-fn a_barrier_covers_what_was_retired_before_it() {
+fn retirement_and_barrier() {
     struct Covered(&'static Object);
 
     impl Wake for Covered {
@@ -168,8 +170,14 @@ fn a_writer_sees_that_the_reclaimer_sleeps() {
 
 #[test]
 fn the_reclaimer_sees_what_writers_did_before_they_looked() {
-    assert_covers(RECLAIMER, || {
-        no_retirement_is_slept_through(retire, 1);
-        a_barrier_covers_what_was_retired_before_it();
-    });
+    assert_covers(RECLAIMER, || no_retirement_is_slept_through(retire, 1));
+}
+
+/// The file's other orderings serve the thread that waits for liburcu's own callbacks.
+#[test]
+fn a_barrier_covers_what_was_retired_before_it() {
+    let sites = orderings_with(WAIT, ".requested.");
+    let sources = Vec::from_iter(sites.iter().map(String::as_str));
+    assert_eq!(assert_every_ordering_is_needed(&sources, retirement_and_barrier), sites);
+    assert_eq!(sites.len(), 2);
 }

@@ -61,11 +61,16 @@ pub fn assert_every_ordering_is_needed(sources: &[&str], models: impl Fn()) -> S
 
 /// The lines that name an ordering other than `Relaxed`, in a file or directory of the library.
 pub fn orderings_in(source: &str) -> Sites {
+    orderings_with(source, "")
+}
+
+/// Those of them that contain `part`.
+pub fn orderings_with(source: &str, part: &str) -> Sites {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(source);
     if let Ok(directory) = fs::read_dir(&path) {
         let names = directory.map(|entry| entry.unwrap().file_name().into_string().unwrap());
         let source = source.trim_end_matches('/');
-        return names.flat_map(|name| orderings_in(&format!("{source}/{name}"))).collect();
+        return names.flat_map(|name| orderings_with(&format!("{source}/{name}"), part)).collect();
     }
     let text = fs::read_to_string(path).unwrap();
     let lines = (1..).zip(text.lines().map(str::trim_start));
@@ -74,6 +79,7 @@ pub fn orderings_in(source: &str) -> Sites {
     lines
         .take_while(|(_, code)| *code != "mod tests {")
         .filter(|(_, code)| orders(code) && !code.starts_with("//") && !code.starts_with("use "))
+        .filter(|(_, code)| code.contains(part))
         .map(|(line, _)| format!("{source}:{line}"))
         .collect()
 }
