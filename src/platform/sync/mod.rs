@@ -19,7 +19,7 @@ mod once;
 #[cfg(not(any(tsan, saferecl_loom)))]
 pub(crate) use std::sync::{Condvar, LazyLock, Mutex, MutexGuard, Once, OnceLock};
 #[cfg(not(saferecl_loom))]
-pub(crate) use std::{hint, sync::atomic, thread};
+pub(crate) use std::{hint, thread};
 
 #[cfg(tsan)]
 pub(crate) use self::annotated::{Condvar, Mutex, MutexGuard, OnceLock};
@@ -31,3 +31,12 @@ pub(crate) use self::model::{
 };
 #[cfg(any(tsan, saferecl_loom))]
 pub(crate) use self::once::{LazyLock, Once};
+
+#[cfg(not(saferecl_loom))]
+pub(crate) mod atomic {
+    pub(crate) use std::sync::atomic::*;
+
+    /// A 32-bit count could run out within a minute, so targets without wide atomics emulate one.
+    #[cfg(not(target_has_atomic = "64"))]
+    pub(crate) use portable_atomic::AtomicU64;
+}
