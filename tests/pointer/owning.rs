@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::hash::{BuildHasher, RandomState};
 use std::rc::Rc;
 use std::sync::atomic::AtomicPtr;
-use std::sync::atomic::Ordering::{Acquire, Relaxed};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use saferecl::rcu::pointer::{Atomic, Owned, Shared};
 use saferecl::rcu::{Srcu, read_lock};
@@ -64,10 +64,14 @@ fn an_unpublished_pointer_is_taken_back_and_null_is_not() {
 }
 
 #[test]
-fn a_refused_tag_leaks_no_object() {
-    let drops = Drops::new();
-    assert_panics("does not fit", || Owned::<_>::new(drops.make(1)).with_tag(usize::MAX));
+fn a_refused_tag_or_ordering_leaks_no_object() {
+    let (drops, guard, link) = (Drops::new(), read_lock(), Atomic::null());
+    let (new, null) = (|| Owned::new(drops.make(1)), Shared::null());
+    assert_panics("does not fit", || new().with_tag(usize::MAX));
     assert_eq!((drops.dropped(), drops.live()), (1, 0));
+    assert_panics("no such thing", || link.store(new(), Acquire));
+    assert_panics("no such thing", || link.compare_exchange(null, new(), Release, Release, &guard));
+    assert_eq!((drops.dropped(), drops.live(), link.load(Acquire, &guard)), (3, 0, null));
 }
 
 #[test]

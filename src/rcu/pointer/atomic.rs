@@ -93,7 +93,9 @@ impl<T, F: Flavor> Atomic<T, F> {
     #[doc(alias = "rcu_assign_pointer")]
     #[inline]
     pub fn store(&self, new: impl Pointer<T, F>, order: Ordering) {
-        self.pointer.store(release(new).0, releasing(order));
+        self.pointer.store(new.tagged().0, releasing(order));
+        // Last, so that the panic for an impossible ordering drops the object.
+        mem::forget(new);
     }
 
     /// Writes a link that is not shared, such as one in an [`Owned`] object, with no ordering.
