@@ -5,8 +5,7 @@
 
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use saferecl::rcu::pointer::{Atomic, Owned, Shared};
-use saferecl::rcu::{ReadGuard, read_lock};
+use saferecl::rcu::pointer::{Atomic, Owned, ReadGuard, Shared, read_lock};
 
 const REMOVED: usize = 1;
 

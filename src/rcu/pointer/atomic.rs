@@ -282,7 +282,8 @@ impl<T, F: Flavor> Atomic<T, F> {
     }
 
     /// Takes the object back, with its tag, and leaves the link null. A structure's `Drop` needs no
-    /// guard for this, because whatever was loaded from the structure borrows it.
+    /// guard for this, because whatever was loaded from the structure borrows it. What
+    /// [`Owned::into_shared`] returned does not.
     ///
     /// # Safety
     ///

@@ -13,8 +13,7 @@
 //! ```
 //! use std::sync::atomic::Ordering::{Acquire, Release};
 //!
-//! use saferecl::rcu;
-//! use saferecl::rcu::pointer::{Atomic, Owned};
+//! use saferecl::rcu::pointer::{Atomic, Owned, read_lock};
 //!
 //! struct Node(u32, Atomic<Node>);
 //!
@@ -22,7 +21,7 @@
 //!
 //! impl Stack {
 //!     fn push(&self, number: u32) {
-//!         let guard = rcu::read_lock();
+//!         let guard = read_lock();
 //!         let mut node = Owned::new(Node(number, Atomic::null()));
 //!         let mut top = self.0.load(Acquire, &guard);
 //!         loop {
@@ -35,7 +34,7 @@
 //!     }
 //!
 //!     fn pop(&self) -> Option<u32> {
-//!         let guard = rcu::read_lock();
+//!         let guard = read_lock();
 //!         loop {
 //!             let top = self.0.load(Acquire, &guard);
 //!             let Node(number, next) = top.as_ref()?;
@@ -84,11 +83,21 @@
 //! [`Atomic::set`] writes a link of an unpublished object with no ordering at all. For any other
 //! access that must be relaxed, there is [`Atomic::as_ptr`].
 //!
+//! # Stale links
+//!
+//! Retiring an object changes no link, and loading from any link is safe. So whoever retires must
+//! know that no later section loads from one that still points there. These are easily missed:
+//!
+//! - A second way in, such as the tail of a queue or an upper level of a skip list.
+//! - The links of a retired object, in its own `Drop`. What they point to may be gone by then.
+//! - The links of an [`Owned`] that outlives the guard under which they were set, as after a failed
+//!   exchange. [Set](Atomic::set) them again before it is read or published.
+//!
 //! # Domains
 //!
 //! A guard of another flavor does not compile. A link does not know its domain, though, so a
 //! structure on [`Srcu`](super::Srcu) or [`Dynamic`](super::Dynamic) takes its guards itself, or
-//! compares [`ReadGuard::domain`](super::ReadGuard::domain) of those that it is given with its own.
+//! compares [`ReadGuard::domain`] of those that it is given with its own.
 
 mod atomic;
 mod ordering;
@@ -101,6 +110,8 @@ pub use self::owned::Owned;
 pub use self::shared::Shared;
 use self::tagged::Tagged;
 use super::{Flavor, Memb};
+#[doc(no_inline)]
+pub use super::{ReadGuard, read_lock};
 
 /// What an [`Atomic`] can be given: an [`Owned`], which it takes over, or a [`Shared`].
 ///

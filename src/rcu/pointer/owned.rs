@@ -74,6 +74,9 @@ impl<T, F: Flavor> Owned<T, F> {
 
     /// Gives up the object, so that several links can be given the pointer. From here on it leaks
     /// unless it is [retired](Shared::retire) or [taken back](Shared::into_owned).
+    ///
+    /// The result borrows only the guard. A structure that lends the object to its user must tie
+    /// that reference to `&self` as well, if its `Drop` [frees at once](super::Atomic::take).
     #[inline]
     #[must_use = "the object leaks unless it is linked or retired"]
     pub fn into_shared<'g>(self, _guard: &'g ReadGuard<'_, F>) -> Shared<'g, T, F> {

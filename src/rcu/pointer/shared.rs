@@ -10,8 +10,8 @@ use crate::rcu::{Flavor, Memb, ReadGuard};
 
 /// Null or an object that is alive for `'g`, and a [tag](super#tags).
 ///
-/// It borrows the guard and the [`Atomic`](super::Atomic) that it was loaded from, so it outlives
-/// neither the read section nor the structure. Two are equal if their addresses and tags are.
+/// One from an [`Atomic`](super::Atomic) borrows the guard and that link, so it outlives neither
+/// the read section nor the structure. Two are equal if their addresses and tags are.
 ///
 /// ```
 /// use std::sync::atomic::Ordering::{AcqRel, Acquire};
@@ -114,8 +114,9 @@ impl<'g, T, F: Flavor> Shared<'g, T, F> {
     /// - It is unlinked for good: no section that opens from now on gets it from a link, unless the
     ///   link lies in an object that is borrowed from an older section. Since safe code can put a
     ///   `Shared` in a link of its own, a structure gives its users references, not pointers.
-    /// - Every guard that it was loaded under belongs to the domain of `guard`. The types see to
-    ///   that unless the flavor has [several domains](super#domains).
+    ///   [Stale links](super#stale-links) lists where else to look.
+    /// - Every guard that a pointer to it borrows, now or later, belongs to the domain of `guard`.
+    ///   The types see to that unless the flavor has [several domains](super#domains).
     #[doc(alias = "defer_destroy", alias = "rcu_retire")]
     #[inline]
     pub unsafe fn retire(self, guard: &ReadGuard<'_, F>)

@@ -277,3 +277,14 @@ const _: () = {
         let _ = Mine;
     }
 };
+
+/// Generic code cannot copy the pointer out of an object that it still owns.
+const _: () = {
+    #[cfg(E0624)]
+    fn misuse(object: impl Pointer<u8>) {
+        object.tagged();
+    }
+    fn twin(object: impl Pointer<u8>) {
+        Atomic::<u8>::null().store(object, Release);
+    }
+};
