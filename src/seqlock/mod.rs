@@ -1,4 +1,5 @@
 //! A sequence lock on top of the bytewise copies.
+#![cfg_attr(saferecl_loom, allow(clippy::absurd_extreme_comparisons, reason = "no patience"))]
 
 #[cfg(test)]
 mod tests;

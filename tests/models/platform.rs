@@ -35,8 +35,8 @@ fn both_can_miss(first: fn(Ordering), second: fn(Ordering)) -> bool {
 }
 
 #[test]
-#[expect(clippy::redundant_closure, reason = "a fence is watched by the line that calls it")]
 fn a_light_fence_pairs_only_with_a_heavy_one() {
+    // Closures, since loom watches a fence by the line that calls it.
     let light = |order| fence::light(order);
     let heavy = |order| fence::heavy(order);
     let ordinary = |order| atomic::fence(order);

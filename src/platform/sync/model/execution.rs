@@ -17,6 +17,8 @@ use super::heap::Heap;
 use super::thread::{self, MOST_THREADS, Threads};
 use super::weaken::MOST_PREEMPTIONS;
 
+type Byte = MaybeUninit<u8>;
+
 /// The model's thread whose code is running.
 #[derive(Clone, Copy)]
 pub(super) struct Running {
@@ -65,7 +67,7 @@ pub(super) struct Execution {
     pub(super) mailboxes: &'static [AtomicU64; MOST_THREADS],
     pub(super) fences: &'static AtomicU64,
     /// What memory that outlives the execution held before it.
-    originals: Vec<(*mut MaybeUninit<u8>, Box<[MaybeUninit<u8>]>)>,
+    originals: Vec<(*mut Byte, Box<[Byte]>)>,
 }
 
 impl Execution {
@@ -96,7 +98,7 @@ impl Execution {
 
     /// Has `place` put back when the execution ends, if it is still there by then.
     pub(super) fn before_changing<T>(&mut self, place: &T) {
-        let start = ptr::from_ref(place).cast::<MaybeUninit<u8>>().cast_mut();
+        let start = ptr::from_ref(place).cast::<Byte>().cast_mut();
         let passing =
             Heap::holds(start.addr()) || self.stacks.iter().any(|s| s.contains(&start.addr()));
         let saved = self.originals.iter().any(|o| (o.0, o.1.len()) == (start, size_of::<T>()));
