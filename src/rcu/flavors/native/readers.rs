@@ -173,6 +173,7 @@ impl Readers {
     }
 
     /// Polls, because a wake-up would cost every reader a load.
+    #[cfg_attr(saferecl_loom, allow(clippy::absurd_extreme_comparisons))]
     fn wait_until_drained(&self, phase: usize) {
         let counts = || self.slots.iter().map(|slot| &slot.counts);
         let backoff = Backoff::new();
