@@ -2,16 +2,17 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
+use std::collections::HashSet;
 use std::hash::{Hash, Hasher};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Barrier, Mutex};
-use std::thread;
+use std::{ptr, thread};
 
 use saferecl::collections::{RcuHashMap, RcuHashSet};
 use saferecl::rcu::{self, Flavor, Memb, RcuDomain};
 
+use crate::Masked;
 use crate::support::{Counted, Drops, isolated};
-use crate::{Masked, barrier};
 
 static LIVE: AtomicUsize = AtomicUsize::new(0);
 
@@ -104,22 +105,27 @@ fn one_entry_takes_under_a_kilobyte_whichever_thread_writes_it() {
 
 #[test]
 fn memory_comes_back_after_a_burst() {
-    const KEYS: u64 = 60_000;
+    const KEYS: u64 = 62_500;
     isolated(|| {
-        let map = RcuHashMap::<u64, [u64; 8], Memb, _>::with_hasher(Masked(u64::MAX));
+        let map = RcuHashMap::<u64, u64>::new();
         let before = LIVE.load(Relaxed);
-        (&map).extend((0..KEYS).map(|key| (key, [0; 8])));
-        rcu::barrier();
-        let full = LIVE.load(Relaxed) - before;
-        assert!(full < KEYS as usize * (72 + 20), "{full}");
-        (10..KEYS).for_each(|key| assert!(map.pin().remove(&key).is_some()));
-        rcu::barrier();
-        // The domain keeps its queues and, for a while, spare entries. What the drop frees is the map's.
-        let (work, ()) = work_of(|| drop(map));
-        assert!(work.freed < 8000, "{work:?}");
-        crate::support::wait_until("the entries are freed", || {
-            LIVE.load(Relaxed) < before + full / 2
-        });
+        let taken = || {
+            rcu::barrier();
+            LIVE.load(Relaxed) - before
+        };
+        (&map).extend((0..KEYS).map(|key| (key, key)));
+        let full = taken();
+        // The table is as full as with a million keys.
+        assert!(full < KEYS as usize * 35, "{full}");
+        // Each entry that stays keeps its page.
+        for key in (0..KEYS).filter(|key| key % 1000 != 0) {
+            assert!(map.pin().remove(&key).is_some());
+            // The domain would keep the queues that a backlog made it allocate.
+            if key % 512 == 1 {
+                rcu::barrier();
+            }
+        }
+        assert!(taken() < full / 10, "{} of {full}", taken());
     });
 }
 
@@ -168,27 +174,78 @@ fn no_call_does_much_of_a_resize() {
     });
 }
 
+/// Entries of this size are boxes, which go round through the domain.
 #[test]
-fn reclaimed_entries_are_reused() {
+fn large_entries_are_reused_once_reclaimed() {
     const BURST: u64 = 4000;
     isolated(|| {
         let drops = Drops::new();
-        let map = RcuHashMap::<_, _>::from([(0, drops.make(0))]);
+        let map = RcuHashMap::<_, _>::from([([0u8; 128], drops.make(0))]);
         let burst = || {
             let pin = map.pin();
             let mut old = Vec::with_capacity(BURST as usize);
-            let replace = |n| pin.insert(0, drops.make(n % BURST)).unwrap();
+            let replace = |n| pin.insert([0; 128], drops.make(n % BURST)).unwrap();
             let (work, ()) = work_of(|| old.extend((1..=BURST).map(replace)));
             assert!(old.into_iter().map(Counted::get).eq(0..BURST), "reused under a guard");
             drop(pin);
-            barrier::<Memb>();
+            rcu::barrier();
             assert_eq!(drops.live(), 1);
             work.allocations
         };
         assert!(burst() >= BURST as usize);
         // A domain that goes idle between two bursts frees its spare memory, so one may miss it.
-        let reused = (0..50).any(|_| burst() < BURST as usize / 2);
-        // A sanitizer must see every free.
-        assert_eq!(reused, cfg!(not(sanitized)));
+        assert!((0..50).any(|_| burst() < BURST as usize / 2));
+    });
+}
+
+/// Half of the entries stay for good, so no page ever empties.
+#[test]
+fn small_entries_fill_the_gaps_that_others_leave() {
+    const KEYS: u64 = 8000;
+    isolated(|| {
+        let drops = Drops::new();
+        let map = RcuHashMap::<_, _>::from_iter((0..KEYS).map(|key| (key, drops.make(key))));
+        let mut addresses = HashSet::new();
+        for _ in 0..10 {
+            let pin = map.pin();
+            let replace = |key| pin.insert(key, drops.make(key)).unwrap();
+            let old = Vec::from_iter((0..KEYS).step_by(2).map(replace));
+            assert!(
+                old.iter().map(|old| old.get()).eq((0..KEYS).step_by(2)),
+                "reused under a guard"
+            );
+            addresses.extend(old.into_iter().map(ptr::from_ref));
+            drop(pin);
+            rcu::barrier();
+        }
+        let lasting = Vec::from_iter(map.pin().values().map(ptr::from_ref));
+        addresses.extend(lasting);
+        assert!(addresses.len() < 4 * KEYS as usize, "{}", addresses.len());
+        assert!(map.pin().iter().all(|(&key, value)| value.get() == key));
+        assert_eq!(drops.live(), KEYS as usize);
+    });
+}
+
+/// Entries of every size that the pool has, and of the next, keep their bytes and their alignment.
+#[test]
+fn entries_of_any_size_do_not_overlap_and_leave_nothing_behind() {
+    fn fill<T: From<u8> + Copy + PartialEq + Send + Sync + 'static, const N: usize>() {
+        let mut map =
+            RcuHashMap::<u8, [T; N]>::from_iter((0..=255).map(|key| (key, [key.into(); N])));
+        assert!(map.iter_mut().all(|(_, value)| ptr::from_mut(value).is_aligned()));
+        assert!(map.drain().all(|(key, value)| value == [key.into(); N]));
+    }
+    let on_a_new_thread = || {
+        let sizes =
+            [fill::<u8, 0>, fill::<u8, 20>, fill::<u128, 2>, fill::<u8, 127>, fill::<u8, 128>];
+        thread::spawn(move || sizes.map(|fill| fill())).join().unwrap();
+        rcu::barrier();
+        LIVE.load(Relaxed)
+    };
+    isolated(|| {
+        let before = on_a_new_thread();
+        let after = (0..20).map(|_| on_a_new_thread()).last().unwrap();
+        // The domain's queue may have taken another chunk. A page for each size and thread is more.
+        assert!(after < before + 30_000, "{before}, then {after}");
     });
 }

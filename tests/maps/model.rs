@@ -12,7 +12,7 @@ use saferecl::rcu::Flavor;
 use crate::support::{Counted, Drops};
 use crate::{Masked, barrier, read_lock};
 
-for_flavors!(all: a_map_agrees_with_std, a_set_agrees_with_std);
+for_flavors!(thread_bound: a_map_agrees_with_std, a_set_agrees_with_std);
 
 #[derive(Clone, Debug)]
 enum Op {

@@ -10,7 +10,7 @@ use crate::support::{assert_panics, isolated};
 use crate::{Masked, barrier, read_lock};
 
 for_flavors!(
-    all:
+    thread_bound:
     any_capacity_is_honoured_and_kept,
     an_absurd_capacity_panics,
     keeps_up_with_bursts_under_one_guard_and_a_parked_reader,

@@ -11,7 +11,7 @@ use crate::support::{Counted, Drops, assert_panics};
 use crate::{Masked, barrier, read_lock};
 
 for_flavors!(
-    all:
+    thread_bound:
     a_panic_in_hash_or_eq_changes_nothing,
     a_panic_in_a_closure_changes_nothing,
     a_key_that_arrives_during_eq_is_not_added_twice,

@@ -6,6 +6,7 @@ mod kept;
 mod node;
 mod occupied;
 mod pin;
+mod pool;
 #[cfg(feature = "serde")]
 mod serde;
 mod table;

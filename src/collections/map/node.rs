@@ -1,9 +1,12 @@
 //! An entry's own memory, which keeps its address for as long as the entry lives.
 
+use std::alloc::Layout;
+use std::marker::PhantomData;
 use std::mem::{self, ManuallyDrop};
 use std::panic::{self, AssertUnwindSafe};
 use std::ptr::NonNull;
 
+use super::pool::Class;
 use super::table::Entry;
 use crate::collections::teardown;
 use crate::platform::failure::contain;
@@ -15,6 +18,11 @@ use crate::rcu::{Flavor, RcuDomain};
 union Node<K, V> {
     pair: ManuallyDrop<(K, V)>,
     _never_empty: u8,
+}
+
+impl<K, V> Node<K, V> {
+    /// Where its memory comes from. Without a class, it is a box.
+    const CLASS: Option<Class> = Class::of(Layout::new::<Self>());
 }
 
 /// A node that drops its pair, and survives a panic in both destructors.
@@ -32,9 +40,27 @@ impl<K, V> Drop for Filled<K, V> {
                 unsafe { self.0.drop_in_place() }
             }
         }
-        // SAFETY: a node always holds its pair.
-        let (key, value) = unsafe { &mut *self.0.pair };
-        teardown::drop_both(InPlace(key), InPlace(value));
+        if mem::needs_drop::<(K, V)>() {
+            // SAFETY: a node always holds its pair.
+            let (key, value) = unsafe { &mut *self.0.pair };
+            teardown::drop_both(InPlace(key), InPlace(value));
+        }
+    }
+}
+
+/// Invariant: owns the memory of a node, which it frees even during a panic, but not the pair.
+struct Memory<K, V>(NonNull<Node<K, V>>);
+
+impl<K, V> Drop for Memory<K, V> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: by the type's invariant it came from `Unlinked::new`. A `Node` drops nothing.
+        unsafe {
+            match Node::<K, V>::CLASS {
+                Some(class) => class.free(self.0.cast()),
+                None => drop(Box::from_raw(self.0.as_ptr())),
+            }
+        }
     }
 }
 
@@ -56,27 +82,34 @@ where
     V: Send + 'static,
     F: Flavor,
 {
-    // SAFETY: by the caller's contract it is a box of either type.
+    let node = entry.cast::<Filled<K, V>>();
+    // SAFETY: by the caller's contract. The deleter runs when no reader is left.
     unsafe {
-        if mem::needs_drop::<(K, V)>() {
-            domain.retire_box(entry.cast::<Filled<K, V>>());
-        } else {
-            // The reclaimer then has no call to make.
-            domain.retire_box(entry.cast::<Node<K, V>>());
+        match Node::<K, V>::CLASS {
+            Some(_) => domain.retire(node.as_ptr(), |node| {
+                drop(Unlinked::<K, V>::from_entry(Entry::new_unchecked(node.cast())));
+            }),
+            None => domain.retire_box(node),
         }
     }
 }
 
 /// An entry that no other thread can reach.
 ///
-/// Invariant: owns a box of `Filled`.
-pub(super) struct Unlinked<K, V>(NonNull<Filled<K, V>>);
+/// Invariant: owns the node and its pair.
+pub(super) struct Unlinked<K, V>(NonNull<Node<K, V>>, PhantomData<(K, V)>);
 
 impl<K, V> Unlinked<K, V> {
     #[inline]
     pub(super) fn new<F: Flavor>(key: K, value: V, domain: &RcuDomain<F>) -> Self {
-        let node = domain.new_box(Filled(Node { pair: ManuallyDrop::new((key, value)) }));
-        Self(NonNull::from(Box::leak(node)))
+        let node = Node { pair: ManuallyDrop::new((key, value)) };
+        let Some(class) = Node::<K, V>::CLASS else {
+            return Self(NonNull::from(Box::leak(domain.new_box(node))), PhantomData);
+        };
+        let memory = class.allocate().cast();
+        // SAFETY: the slot is unused, and suits a node.
+        unsafe { memory.write(node) };
+        Self(memory, PhantomData)
     }
 
     /// # Safety
@@ -84,7 +117,7 @@ impl<K, V> Unlinked<K, V> {
     /// `entry` came from an `Unlinked<K, V>` that was forgotten, and the caller owns it.
     #[inline]
     pub(super) unsafe fn from_entry(entry: Entry) -> Self {
-        Self(entry.cast())
+        Self(entry.cast(), PhantomData)
     }
 
     #[inline]
@@ -109,16 +142,17 @@ impl<K, V> Unlinked<K, V> {
     }
 
     pub(super) fn into_inner(self) -> (K, V) {
-        let node = ManuallyDrop::new(self).0.cast::<Node<K, V>>();
-        // SAFETY: by the type's invariant. `drop` does not run, and a `Node` drops nothing.
-        unsafe { ManuallyDrop::take(&mut Box::from_raw(node.as_ptr()).pair) }
+        let memory = Memory(ManuallyDrop::new(self).0);
+        // SAFETY: by the type's invariant, and `drop` does not run.
+        unsafe { pair(memory.0.cast()).read() }
     }
 }
 
 impl<K, V> Drop for Unlinked<K, V> {
     #[inline]
     fn drop(&mut self) {
+        let memory = Memory(self.0);
         // SAFETY: by the type's invariant.
-        drop(unsafe { Box::from_raw(self.0.as_ptr()) });
+        unsafe { memory.0.cast::<Filled<K, V>>().drop_in_place() };
     }
 }

@@ -24,12 +24,12 @@ where
         let mut node = view.node(key, value);
         let hash = view.hash(node.key());
         loop {
-            node = match view.locate(hash, node.key()) {
-                Ok(old) => match view.replace(hash, old, node) {
+            node = match view.find(hash, node.key()) {
+                Some(old) => match view.replace(hash, old, node) {
                     Ok(_) => return Some(old.value()),
                     Err(unused) => unused,
                 },
-                Err(rivals) => view.add(hash, node, rivals).err()?.node,
+                None => view.add(hash, node).err()?.node,
             };
         }
     }
@@ -50,9 +50,9 @@ where
     ) -> Result<&'a V, OccupiedError<'a, K, V>> {
         let view = self.view(guard);
         let hash = view.hash(&key);
-        let (current, (key, value)) = match view.locate(hash, &key) {
-            Ok(current) => (current, (key, value)),
-            Err(rivals) => match view.add(hash, view.node(key, value), rivals) {
+        let (current, (key, value)) = match view.find(hash, &key) {
+            Some(current) => (current, (key, value)),
+            None => match view.add(hash, view.node(key, value)) {
                 Ok(new) => return Ok(new.value()),
                 Err(lost) => (lost.current, lost.node.into_inner()),
             },
@@ -77,9 +77,9 @@ where
     ) -> Result<&'a V, &'a V> {
         let view = self.view(guard);
         let hash = view.hash(&key);
-        match view.locate(hash, &key) {
-            Ok(current) => Err(current.value()),
-            Err(rivals) => match view.add(hash, view.node(key, make()), rivals) {
+        match view.find(hash, &key) {
+            Some(current) => Err(current.value()),
+            None => match view.add(hash, view.node(key, make())) {
                 Ok(new) => Ok(new.value()),
                 Err(lost) => Err(lost.current.value()),
             },
@@ -206,28 +206,26 @@ where
         let view = self.view(guard);
         let hash = view.hash(&key);
         loop {
-            let found = view.locate(hash, &key);
-            let unused = match (f(found.as_ref().ok().map(|old| old.value())), found) {
-                (Change::Keep, Ok(old)) => return Computed::Unchanged(Some(old.value())),
-                (Change::Keep | Change::Remove, Err(_)) => return Computed::Unchanged(None),
-                (Change::Remove, Ok(old)) => {
+            let found = view.find(hash, &key);
+            let unused = match (f(found.map(|old| old.value())), found) {
+                (Change::Keep, Some(old)) => return Computed::Unchanged(Some(old.value())),
+                (Change::Keep | Change::Remove, None) => return Computed::Unchanged(None),
+                (Change::Remove, Some(old)) => {
                     if view.remove(hash, old) {
                         return Computed::Removed(old.value());
                     }
                     continue;
                 }
-                (Change::Set(value), Ok(old)) => {
+                (Change::Set(value), Some(old)) => {
                     match view.replace(hash, old, view.node(key, value)) {
                         Ok(new) => return Computed::Updated { old: old.value(), new: new.value() },
                         Err(unused) => unused,
                     }
                 }
-                (Change::Set(value), Err(rivals)) => {
-                    match view.add(hash, view.node(key, value), rivals) {
-                        Ok(new) => return Computed::Inserted(new.value()),
-                        Err(lost) => lost.node,
-                    }
-                }
+                (Change::Set(value), None) => match view.add(hash, view.node(key, value)) {
+                    Ok(new) => return Computed::Inserted(new.value()),
+                    Err(lost) => lost.node,
+                },
             };
             key = unused.into_key();
         }

@@ -53,22 +53,10 @@ impl<K, V, F: Flavor> Entries<K, V, F> {
         &self.domain
     }
 
-    #[inline]
-    #[track_caller]
-    pub(super) fn view<'a, S>(
-        &'a self,
-        hasher: &'a S,
-        guard: &'a ReadGuard<'_, F>,
-    ) -> View<'a, K, V, F, S> {
-        guard.assert_protects(&self.domain);
-        // SAFETY: by the type's invariant what leaves the table outlives the guard's section.
-        View { table: unsafe { self.table.view() }, entries: self, hasher }
-    }
-
     #[track_caller]
     pub(super) fn pairs<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> Pairs<'a, K, V> {
         guard.assert_protects(&self.domain);
-        // SAFETY: as in `view`.
+        // SAFETY: by the type's invariant what leaves the table outlives the guard's section.
         Pairs { cursor: unsafe { self.table.cursor() }, borrows: PhantomData }
     }
 

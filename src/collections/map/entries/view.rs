@@ -7,20 +7,38 @@ use std::mem;
 
 use super::Entries;
 use crate::collections::map::node::{self, Unlinked};
-use crate::collections::map::table::{self, Hash, Owner, Removed, Spent};
-use crate::rcu::Flavor;
+use crate::collections::map::table::{self, Garbage, Hash, Owner};
+use crate::rcu::{Flavor, ReadGuard};
 
 /// Entries during a read section.
 ///
-/// Invariant: `table` is that of `entries`.
+/// Invariant: this thread is in a section of their domain for `'a`.
 pub(in super::super) struct View<'a, K, V, F: Flavor, S> {
-    pub(super) table: table::View<'a>,
-    pub(super) entries: &'a Entries<K, V, F>,
-    pub(super) hasher: &'a S,
+    entries: &'a Entries<K, V, F>,
+    hasher: &'a S,
+    on_this_thread: PhantomData<*const ()>,
 }
 
-/// The entries that a key was compared with, in vain. Nearly always none.
-pub(in super::super) struct Rivals(Vec<table::Entry>);
+impl<K, V, F: Flavor, S> Clone for View<'_, K, V, F, S> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<K, V, F: Flavor, S> Copy for View<'_, K, V, F, S> {}
+
+impl<K, V, F: Flavor> Entries<K, V, F> {
+    #[inline]
+    #[track_caller]
+    pub(in super::super) fn view<'a, S>(
+        &'a self,
+        hasher: &'a S,
+        guard: &'a ReadGuard<'_, F>,
+    ) -> View<'a, K, V, F, S> {
+        guard.assert_protects(&self.domain);
+        View { entries: self, hasher, on_this_thread: PhantomData }
+    }
+}
 
 /// An addition that found its key taken.
 pub(in super::super) struct Lost<'a, K, V> {
@@ -36,103 +54,103 @@ where
     S: BuildHasher,
 {
     #[inline]
-    pub(in super::super) fn hash<Q: hash::Hash + ?Sized>(&self, key: &Q) -> Hash {
+    fn table(self) -> table::View<'a> {
+        // SAFETY: by both types' invariants what leaves the table outlives this section.
+        unsafe { self.entries.table.view() }
+    }
+
+    #[inline]
+    pub(in super::super) fn hash<Q: hash::Hash + ?Sized>(self, key: &Q) -> Hash {
         Hash::new(self.hasher.hash_one(key))
     }
 
     #[inline]
-    pub(in super::super) fn node(&self, key: K, value: V) -> Unlinked<K, V> {
+    pub(in super::super) fn node(self, key: K, value: V) -> Unlinked<K, V> {
         Unlinked::new(key, value, &self.entries.domain)
     }
 
     /// The entry of `key`, which has `hash`.
     #[inline]
-    pub(in super::super) fn find<Q>(&self, hash: Hash, key: &Q) -> Option<Entry<'a, K, V>>
+    pub(in super::super) fn find<Q>(self, hash: Hash, key: &Q) -> Option<Entry<'a, K, V>>
     where
         K: Borrow<Q>,
         Q: Eq + ?Sized,
     {
-        // SAFETY: the table offers only its own entries.
-        let entry = |raw| unsafe { Entry::<K, V>::new(raw) };
-        self.table.find(hash, |raw| entry(raw).key().borrow() == key).map(entry)
-    }
-
-    /// The entry of `key`, or else what [`add`](Self::add) needs to know.
-    #[inline]
-    pub(in super::super) fn locate(&self, hash: Hash, key: &K) -> Result<Entry<'a, K, V>, Rivals> {
-        // SAFETY: the table offers only its own entries.
-        let entry = |raw| unsafe { Entry::<K, V>::new(raw) };
-        let mut rivals = Vec::new();
-        let found = self.table.find(hash, |raw| {
-            let equal = entry(raw).key() == key;
-            if !equal {
-                rivals.push(raw);
-            }
-            equal
-        });
-        found.map(entry).ok_or(Rivals(rivals))
+        self.search(hash, |entry| entry.key().borrow() == key)
     }
 
     #[inline]
-    pub(in super::super) fn prefetch(&self, hashes: &[Hash]) {
-        self.table.prefetch(hashes);
+    fn search(
+        self,
+        hash: Hash,
+        mut accept: impl FnMut(Entry<'a, K, V>) -> bool,
+    ) -> Option<Entry<'a, K, V>> {
+        // SAFETY: the table offers only its own entries.
+        let entry = |raw| unsafe { Entry::new(raw) };
+        self.table().find(hash, |raw| accept(entry(raw))).map(entry)
     }
 
-    /// Adds `node`, whose key was not among `rivals`, unless that key has an entry by now.
+    #[inline]
+    pub(in super::super) fn prefetch(self, hashes: &[Hash]) {
+        self.table().prefetch(hashes);
+    }
+
+    /// Adds `node`, whose key has `hash`, unless that key has an entry.
     #[inline]
     pub(in super::super) fn add(
-        &self,
+        self,
         hash: Hash,
         node: Unlinked<K, V>,
-        rivals: Rivals,
     ) -> Result<Entry<'a, K, V>, Lost<'a, K, V>> {
-        self.try_add(hash, node, rivals).or_else(|node| self.add_again(hash, node))
-    }
-
-    /// What came first may only share the tag, which is no reason to run a closure again.
-    #[cold]
-    fn add_again(
-        &self,
-        hash: Hash,
-        mut node: Unlinked<K, V>,
-    ) -> Result<Entry<'a, K, V>, Lost<'a, K, V>> {
-        loop {
-            match self.locate(hash, node.key()) {
-                Ok(current) => return Err(Lost { current, node }),
-                Err(rivals) => match self.try_add(hash, node, rivals) {
-                    Ok(new) => return Ok(new),
-                    Err(unused) => node = unused,
-                },
-            }
-        }
-    }
-
-    #[inline]
-    fn try_add(
-        &self,
-        hash: Hash,
-        node: Unlinked<K, V>,
-        rivals: Rivals,
-    ) -> Result<Entry<'a, K, V>, Unlinked<K, V>> {
-        let allocate = |line| self.entries.domain.new_box(line);
         // SAFETY: if the table links the node, it takes it over.
         unsafe {
-            let linked = self.table.add(hash, node.entry(), &rivals.0, self, allocate);
-            if linked { Ok(Entry::linked(node)) } else { Err(node) }
+            if self.table().add_quickly(hash, node.entry()) {
+                return Ok(Entry::linked(node));
+            }
+        }
+        self.add_slowly(hash, node)
+    }
+
+    #[inline(never)]
+    fn add_slowly(
+        self,
+        hash: Hash,
+        node: Unlinked<K, V>,
+    ) -> Result<Entry<'a, K, V>, Lost<'a, K, V>> {
+        loop {
+            // The entries that the key is compared with, in vain.
+            let mut rivals = Vec::new();
+            let is_equal = |entry: Entry<'a, K, V>| {
+                let equal = entry.key() == node.key();
+                rivals.extend((!equal).then_some(entry.raw));
+                equal
+            };
+            if let Some(current) = self.search(hash, is_equal) {
+                return Err(Lost { current, node });
+            }
+            // SAFETY: as in `add`.
+            unsafe {
+                if self.table().add(hash, node.entry(), &rivals, &self) {
+                    return Ok(Entry::linked(node));
+                }
+            }
         }
     }
 
     /// Puts `node` in the place of `old`, which has `hash`, unless that has left the table.
     #[inline]
     pub(in super::super) fn replace(
-        &self,
+        self,
         hash: Hash,
         old: Entry<'a, K, V>,
         node: Unlinked<K, V>,
     ) -> Result<Entry<'a, K, V>, Unlinked<K, V>> {
+        let (table, raw) = (self.table(), node.entry());
         // SAFETY: on success the table has taken the node over, and this thread has unlinked `old`.
         unsafe {
-            if !self.table.replace(hash, old.raw, node.entry(), self) {
+            if !table.replace_quickly(hash, old.raw, raw)
+                && !table.replace(hash, old.raw, raw, &{ self })
+            {
                 return Err(node);
             }
             let new = Entry::linked(node);
@@ -143,14 +161,19 @@ where
 
     /// Removes `old`, which has `hash`, unless it has left the table.
     #[inline]
-    pub(in super::super) fn remove(&self, hash: Hash, old: Entry<'a, K, V>) -> bool {
-        let removed = self.table.remove(hash, old.raw, self);
-        // SAFETY: this thread unlinked it.
-        removed.map(|removed| unsafe { self.retire_removed(old, removed) }).is_some()
+    pub(in super::super) fn remove(self, hash: Hash, old: Entry<'a, K, V>) -> bool {
+        let table = self.table();
+        // The braces copy the view, so that the quick way keeps it in registers.
+        let removed = table.remove_quickly(hash, old.raw) || table.remove(hash, old.raw, &{ self });
+        if removed {
+            // SAFETY: this thread unlinked it.
+            unsafe { node::retire::<K, V, F>(old.raw, &self.entries.domain) };
+        }
+        removed
     }
 
     /// Removes each entry that `rejects` rejects, and then resizes to suit.
-    pub(in super::super) fn remove_all(&self, mut rejects: impl FnMut(Entry<'a, K, V>) -> bool) {
+    pub(in super::super) fn remove_all(self, mut rejects: impl FnMut(Entry<'a, K, V>) -> bool) {
         // SAFETY: the cursor lives no longer than the view.
         let mut cursor = unsafe { self.entries.table.cursor() };
         while let Some(raw) = cursor.next() {
@@ -161,8 +184,8 @@ where
             }
             // SAFETY: the cursor is the table's, and on success this thread has unlinked the entry.
             unsafe {
-                if let Some(removed) = self.table.remove_at(&cursor, raw) {
-                    self.retire_removed(entry, removed);
+                if self.table().remove_at(&cursor, raw, &self) {
+                    node::retire::<K, V, F>(raw, &self.entries.domain);
                     continue;
                 }
             }
@@ -174,28 +197,14 @@ where
                 }
             }
         }
-        self.table.settle(self);
+        self.table().settle(&self);
     }
 
     /// Grows to hold `entries`, and never shrinks below that.
     #[track_caller]
-    pub(in super::super) fn reserve(&self, entries: usize) {
-        self.table.set_floor(entries);
-        self.table.settle(self);
-    }
-
-    /// # Safety
-    ///
-    /// This thread took `old` out of the table, with this result.
-    #[inline]
-    unsafe fn retire_removed(&self, old: Entry<'a, K, V>, removed: Removed) {
-        // SAFETY: both are boxes that only sections which are open now can reach.
-        unsafe {
-            node::retire::<K, V, F>(old.raw, &self.entries.domain);
-            if let Some(line) = removed.line {
-                self.entries.domain.retire_box(line);
-            }
-        }
+    pub(in super::super) fn reserve(self, entries: usize) {
+        self.table().set_floor(entries);
+        self.table().settle(&self);
     }
 }
 
@@ -205,8 +214,8 @@ impl<K: hash::Hash, V, F: Flavor, S: BuildHasher> Owner for View<'_, K, V, F, S>
         Hash::new(self.hasher.hash_one(unsafe { Entry::<K, V>::new(entry) }.key()))
     }
 
-    fn retire(&self, array: Spent) {
-        self.entries.domain.defer(|| drop(array));
+    fn retire(&self, garbage: Garbage) {
+        self.entries.domain.defer(|| drop(garbage));
     }
 }
 

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 
 use super::line::{Line, MOVED};
-use super::slot::Hash;
+use super::slot::{Entry, Hash, Slot};
 use crate::platform::sync::atomic::Ordering::Acquire;
 use crate::platform::sync::atomic::{AtomicPtr, AtomicUsize};
 
@@ -14,7 +14,7 @@ use crate::platform::sync::atomic::{AtomicPtr, AtomicUsize};
 pub(super) struct Header {
     /// One less than the number of buckets, which is `1 << order`.
     mask: usize,
-    pub(super) order: u32,
+    order: u32,
     /// The array that is twice or half as long, to which the entries are moving. It is set once.
     pub(super) next: AtomicPtr<Header>,
     /// How many steps of that move writers have set out to make. A hint, which orders nothing.
@@ -63,6 +63,12 @@ impl<'a> Array<'a> {
         // Acquire: pairs with the exchange in `review`, to see the header.
         // SAFETY: by the type's invariant.
         unsafe { Self::from_raw(self.header().next.load(Acquire)) }
+    }
+
+    /// What a slot of this array holds for `entry`.
+    #[inline]
+    pub(super) fn slot(self, entry: Entry, hash: Hash) -> Slot {
+        Slot::new(entry, hash.hints(self.header().order))
     }
 
     /// Where the bucket at `index`, modulo the length, starts.

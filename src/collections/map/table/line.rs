@@ -6,12 +6,14 @@
 //! - A slot is tagged before it is filled, and emptied before it is untagged. So the slots say what
 //!   the bucket holds, and the tags only say where to look.
 //! - An entry moves only from a last slot to the line that this slot then links to, and a search
-//!   reads the link last. So it meets every entry that stays in the bucket, in an order that lasts.
+//!   reads the link last. So it meets every entry that stays in the bucket, in a lasting order.
 
+use std::alloc::Layout;
 use std::array;
 use std::ptr::NonNull;
 
 use super::slot::{Entry, Hints, Slot};
+use crate::collections::map::pool::Class;
 use crate::platform::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::platform::sync::atomic::{AtomicPtr, AtomicU64};
 
@@ -28,13 +30,13 @@ pub(super) const MOVED: u64 = 1 << 63;
 const LOW: u64 = 0x0101_0101_0101_0101 >> (64 - 8 * SLOTS);
 const HIGH: u64 = LOW << 7;
 
-/// Invariant: only the last slot holds a link, and it is tagged meanwhile. The link is to a boxed
-/// line, which lives for as long as anything that borrows this one.
+/// Invariant: only the last slot holds a link, and it is tagged meanwhile. The link is to a
+/// [`Spare`], which lives for as long as anything that borrows this one.
 #[repr(C, align(8))]
-pub(in super::super) struct Line {
+pub(super) struct Line {
     /// A byte for each slot, which is zero or the tag of its entry, and the flags.
     pub(super) word: AtomicU64,
-    slots: [AtomicPtr<u8>; SLOTS],
+    pub(super) slots: [AtomicPtr<u8>; SLOTS],
 }
 
 /// Some slots of a line, as the highest bits of their tags.
@@ -155,11 +157,16 @@ impl Line {
         self.slots[index].store(slot.0, Release);
     }
 
-    /// Changes the word. For the only writer of the chain.
+    /// For the only writer of the chain, as is `edit_word`.
+    #[inline]
+    pub(super) fn set_word(&self, word: u64) {
+        // Release: pairs with `word`, and with the next writer's lock.
+        self.word.store(word, Release);
+    }
+
     #[inline]
     pub(super) fn edit_word(&self, edit: impl FnOnce(u64) -> u64) {
-        // Release: pairs with `word`, and with the next writer's lock.
-        self.word.store(edit(self.word.load(Relaxed)), Release);
+        self.set_word(edit(self.word.load(Relaxed)));
     }
 
     /// Tags and fills a vacant slot.
@@ -174,18 +181,27 @@ impl Line {
         unsafe { self.set_slot(index, slot) };
     }
 
-    /// Moves the entry in the last slot to the first of `next`, and links to that instead.
+    /// Puts an entry in the first vacant slot of the chain.
     ///
     /// # Safety
     ///
-    /// The caller is the only writer of the chain, this line is full of entries, and `next` is empty.
-    pub(super) unsafe fn extend(&self, next: Box<Self>) -> &Self {
-        let next = Box::into_raw(next);
-        // SAFETY: by the caller's contract. The last slot keeps its tag, and owns the box.
+    /// As for [`fill`](Self::fill).
+    pub(super) unsafe fn push(&self, tag: u8, slot: Slot) {
+        let mut line = self;
+        // SAFETY: by the caller's contract. A line with neither a vacant slot nor a link is full of
+        // entries. Its last slot keeps its tag, and owns the new line.
         unsafe {
-            (*next).fill(0, (self.word() >> (8 * LAST)) as u8, self.slot(LAST));
-            self.set_slot(LAST, Slot(next.cast()));
-            &*next
+            loop {
+                if let Some(index) = Picks::tagged(line.word(), 0).next() {
+                    return line.fill(index, tag, slot);
+                }
+                let Some(next) = line.next() else { break };
+                line = next;
+            }
+            let next = Spare::allocate();
+            next.as_ref().fill(0, (line.word() >> (8 * LAST)) as u8, line.slot(LAST));
+            next.as_ref().fill(1, tag, slot);
+            line.set_slot(LAST, Slot(next.as_ptr().cast()));
         }
     }
 
@@ -194,11 +210,56 @@ impl Line {
     /// # Safety
     ///
     /// The caller owns the chain, and does not use it again.
+    #[inline]
     pub(super) unsafe fn free_chain(&self) {
         let mut next = self.link();
         while let Some(line) = next {
-            // SAFETY: by the type's invariant it is a box, and the caller owns it.
-            next = unsafe { Box::from_raw(line.as_ptr()) }.link();
+            // SAFETY: by the type's invariant and the caller's contract.
+            let _line = unsafe {
+                next = line.as_ref().link();
+                Spare::new(line)
+            };
+        }
+    }
+}
+
+/// A line that was linked.
+///
+/// Invariant: owns its memory, which came from `allocate`, but nothing that it points to.
+pub(in super::super) struct Spare(NonNull<Line>);
+
+// SAFETY: it owns only plain memory.
+unsafe impl Send for Spare {}
+
+impl Spare {
+    /// In a model each line is a block of its own, so that a use after its end shows.
+    const CLASS: Option<Class> =
+        if cfg!(saferecl_loom) { None } else { Class::of(Layout::new::<Line>()) };
+
+    fn allocate() -> NonNull<Line> {
+        let Some(class) = Self::CLASS else { return Box::leak(Box::new(Line::new())).into() };
+        let line = class.allocate().cast();
+        // SAFETY: the slot is unused, and suits a line.
+        unsafe { line.write(Line::new()) };
+        line
+    }
+
+    /// # Safety
+    ///
+    /// `line` was linked, and is unused by the time that the result is dropped.
+    pub(super) unsafe fn new(line: NonNull<Line>) -> Self {
+        Self(line)
+    }
+}
+
+impl Drop for Spare {
+    fn drop(&mut self) {
+        // SAFETY: by the type's invariant.
+        unsafe {
+            match Self::CLASS {
+                Some(class) => class.free(self.0.cast()),
+                None => drop(Box::from_raw(self.0.as_ptr())),
+            }
         }
     }
 }

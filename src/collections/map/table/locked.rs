@@ -1,13 +1,68 @@
 //! A bucket's lock, and the edits made under it. No user code runs meanwhile, and no reader waits.
+//!
+//! Most edits concern only the first line of a bucket that nobody else is editing. For those, the
+//! `quickly` functions do all in a few instructions, and else do nothing and return `false`.
 
 use std::mem::ManuallyDrop;
-use std::ptr::{self, NonNull};
-use std::thread;
+use std::ptr;
 use std::time::Duration;
 
-use super::line::{LAST, LOCKED, Line, MOVED, Picks, Seat};
-use super::slot::Slot;
-use crate::platform::sync::atomic::Ordering::Acquire;
+use super::line::{LAST, LOCKED, Line, MOVED, Picks, Seat, Spare};
+use super::slot::{Entry, Slot};
+use crate::platform::sync::atomic::Ordering::{Acquire, Relaxed};
+use crate::platform::sync::{hint, thread};
+
+/// Changes the word of a bucket from `word`, which has no flags, to `new`, and locks it.
+#[inline]
+fn try_lock(first: &Line, word: u64, new: u64) -> bool {
+    // Acquire: pairs with the `set_word` that ended the last edit.
+    first.word.compare_exchange(word, new | LOCKED, Acquire, Relaxed).is_ok()
+}
+
+/// Adds an entry to the bucket at `first`, if no other there has its tag.
+///
+/// # Safety
+///
+/// `slot` is an entry.
+#[inline]
+pub(super) unsafe fn add_quickly(first: &Line, tag: u8, slot: Slot) -> bool {
+    let word = first.word();
+    // With no flag and an untagged last slot, the word says all that there is to know.
+    if word >> (8 * LAST) != 0 || Picks::tagged(word, tag).next().is_some() {
+        return false;
+    }
+    let Some(index) = Picks::tagged(word, 0).next() else { return false };
+    let tagged = word | u64::from(tag) << (8 * index);
+    let locked = try_lock(first, word, tagged);
+    if locked {
+        // SAFETY: this thread holds the lock, and by the caller's contract.
+        unsafe { first.set_slot(index, slot) };
+        first.set_word(tagged);
+    }
+    locked
+}
+
+/// Puts `slot` in the place of `old`, if that is the first with `tag` in the bucket at `first`.
+///
+/// # Safety
+///
+/// `slot` is vacant, or an entry with `tag`.
+#[inline]
+pub(super) unsafe fn swap_quickly(first: &Line, tag: u8, old: Entry, slot: Slot) -> bool {
+    let word = first.word() & !(LOCKED | MOVED);
+    let Some(index) = Picks::tagged(word, tag).next() else { return false };
+    if !try_lock(first, word, word) {
+        return false;
+    }
+    if !first.slot(index).holds(old) {
+        first.set_word(word);
+        return false;
+    }
+    // SAFETY: this thread holds the lock, and by the caller's contract.
+    unsafe { first.set_slot(index, slot) };
+    first.set_word(if slot.0.is_null() { untagged(word, index) } else { word });
+    true
+}
 
 /// Invariant: this is the only writer of the chain that starts at `first`.
 pub(super) struct Locked<'a> {
@@ -18,29 +73,17 @@ impl<'a> Locked<'a> {
     /// Locks the bucket that starts at `first`, unless it has moved.
     #[inline]
     pub(super) fn new(first: &'a Line) -> Option<Self> {
-        let word = first.word() & !(LOCKED | MOVED);
-        // Acquire: pairs with the last writer's `drop`.
-        match first.word.compare_exchange_weak(word, word | LOCKED, Acquire, Acquire) {
-            Ok(_) => Some(Self { first }),
-            Err(_) => Self::wait(first),
-        }
-    }
-
-    #[cold]
-    fn wait(first: &'a Line) -> Option<Self> {
         let mut tries = 0u32;
         loop {
             let word = first.word();
             if word & MOVED != 0 {
                 return None;
             }
-            if word & LOCKED != 0 {
-                pause(tries);
-                tries = tries.saturating_add(1);
-            // Acquire: as in `new`.
-            } else if first.word.compare_exchange(word, word | LOCKED, Acquire, Acquire).is_ok() {
+            if word & LOCKED == 0 && try_lock(first, word, word) {
                 return Some(Self { first });
             }
+            pause(tries);
+            tries = tries.saturating_add(1);
         }
     }
 
@@ -58,72 +101,31 @@ impl<'a> Locked<'a> {
         self.first.search(self.first.word(), pick, |seat| accept(&seat).then_some(seat))
     }
 
-    /// Puts an entry in the first vacant slot. `allocate` boxes a line if there is none.
-    ///
-    /// # Safety
-    ///
-    /// `slot` is an entry.
-    #[inline]
-    pub(super) unsafe fn add(&self, tag: u8, slot: Slot, allocate: impl FnOnce(Line) -> Box<Line>) {
-        let mut line = self.first;
-        // SAFETY: by the type's invariant and the caller's contract. A line with neither a vacant
-        // slot nor a link is full of entries.
-        unsafe {
-            loop {
-                if let Some(index) = Picks::tagged(line.word(), 0).next() {
-                    return line.fill(index, tag, slot);
-                }
-                let Some(next) = line.next() else { break };
-                line = next;
-            }
-            line.extend(allocate(Line::new())).fill(1, tag, slot);
-        }
-    }
-
-    /// # Safety
-    ///
-    /// `seat` was found under this lock, and `slot` is an entry with the same tag.
-    #[inline]
-    pub(super) unsafe fn replace(&self, seat: Seat<'a>, slot: Slot) {
-        // SAFETY: by the type's invariant and the caller's contract.
-        unsafe { seat.line.set_slot(seat.index, slot) }
-    }
-
     /// Empties `seat`. If that leaves a linked line without entries, this unlinks and returns it.
     ///
     /// # Safety
     ///
     /// `seat` was found under this lock. The caller keeps the line for the readers that are on it.
-    #[inline]
-    pub(super) unsafe fn remove(&self, seat: Seat<'a>) -> Option<NonNull<Line>> {
+    pub(super) unsafe fn remove(&self, Seat { line, index, .. }: Seat<'a>) -> Option<Spare> {
         // SAFETY: by the type's invariant and the caller's contract.
-        unsafe {
-            vacate(seat.line, seat.index);
-            if ptr::eq(seat.line, self.first) { None } else { self.unlink_if_empty(seat.line) }
-        }
-    }
-
-    /// # Safety
-    ///
-    /// `line` is a linked line of this bucket, which the caller keeps as for `remove`.
-    #[cold]
-    unsafe fn unlink_if_empty(&self, line: &Line) -> Option<NonNull<Line>> {
-        if Picks::taken(line.word()).any(|index| line.slot(index).entry().is_some()) {
+        unsafe { vacate(line, index) };
+        let has_entries = || Picks::taken(line.word()).any(|n| line.slot(n).entry().is_some());
+        if ptr::eq(line, self.first) || has_entries() {
             return None;
         }
         let mut before = self.first;
         while let Some(next) = before.next().filter(|&next| !ptr::eq(next, line)) {
             before = next;
         }
-        let unlinked = before.link();
-        // SAFETY: by the type's invariant. `line` keeps its own link, for the readers that are on it.
+        let unlinked = before.link()?;
+        // SAFETY: as above. `line` keeps its own link, for the readers that are on it.
         unsafe {
             match line.next() {
                 Some(_) => before.set_slot(LAST, line.slot(LAST)),
                 None => vacate(before, LAST),
             }
+            Some(Spare::new(unlinked))
         }
-        unlinked
     }
 
     /// Unlocks the bucket for good, once the next array has its entries.
@@ -140,20 +142,25 @@ impl Drop for Locked<'_> {
     }
 }
 
+#[inline]
+fn untagged(word: u64, index: usize) -> u64 {
+    word & !(0xff << (8 * index))
+}
+
 /// # Safety
 ///
 /// The caller is the only writer of the chain, and takes over what the slot held.
-#[inline]
 unsafe fn vacate(line: &Line, index: usize) {
     // SAFETY: by the caller's contract.
     unsafe { line.set_slot(index, Slot::VACANT) };
-    line.edit_word(|word| word & !(0xff << (8 * index)));
+    line.edit_word(|word| untagged(word, index));
 }
 
 /// A lock is held for a few stores, so a long wait means that its holder has lost its processor.
+#[cold]
 fn pause(tries: u32) {
     match tries {
-        0..100 => std::hint::spin_loop(),
+        0..100 => hint::spin_loop(),
         100..120 => thread::yield_now(),
         // Yielding does nothing for a holder of lower priority.
         _ => thread::sleep(Duration::from_micros(50)),

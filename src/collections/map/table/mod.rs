@@ -8,7 +8,7 @@
 //! |---|---|
 //! | `slot`, `line` | the layout of a bucket, and the rules that let readers search it |
 //! | `locked` | the edits |
-//! | `array`, `resize` | the buckets, and their move to a longer or shorter array |
+//! | `array`, `resize`, `transfer` | the buckets, and their move to a longer or shorter array |
 //! | `cursor` | iteration |
 //! | `tally` | the length |
 
@@ -19,18 +19,16 @@ mod locked;
 mod resize;
 mod slot;
 mod tally;
+mod transfer;
 
 use std::marker::PhantomData;
-use std::ptr::{self, NonNull};
+use std::ptr;
 
-pub(super) use self::array::Spent;
-use self::array::{Array, Header};
+use self::array::{Array, Header, Spent};
 pub(super) use self::cursor::Cursor;
-pub(super) use self::line::Line;
-use self::line::{MOVED, Picks};
+use self::line::{Line, MOVED, Picks, Spare};
 use self::locked::Locked;
 use self::resize::ENTRIES_PER_BUCKET;
-pub(super) use self::resize::Owner;
 use self::slot::Slot;
 pub(super) use self::slot::{Entry, Hash};
 use self::tally::Tally;
@@ -79,7 +77,7 @@ impl Table {
     /// # Safety
     ///
     /// For as long as the view lives, this thread is alone with the table, or in a section that every
-    /// array, line and entry which leaves the table outlives.
+    /// entry which leaves the table outlives, as does all that an [`Owner`] retires.
     #[inline]
     pub(super) unsafe fn view(&self) -> View<'_> {
         View { table: self, on_this_thread: PhantomData }
@@ -122,11 +120,24 @@ pub(super) struct View<'a> {
     on_this_thread: PhantomData<*const ()>,
 }
 
-/// A removal that took place.
-#[must_use]
-pub(super) struct Removed {
-    /// A box that has left the table, and that the caller must keep for a grace period.
-    pub(super) line: Option<NonNull<Line>>,
+/// What a change may need from the map.
+pub(super) trait Owner {
+    /// Hashes the key of an entry. This is user code.
+    ///
+    /// # Safety
+    ///
+    /// The entry was in the table during the caller's section.
+    unsafe fn hash(&self, entry: Entry) -> Hash;
+
+    /// Drops `garbage` after a grace period.
+    fn retire(&self, garbage: Garbage);
+}
+
+/// Memory that has left the table.
+#[expect(dead_code, reason = "it is only dropped")]
+pub(super) enum Garbage {
+    Array(Spent),
+    Line(Spare),
 }
 
 impl<'a> View<'a> {
@@ -160,11 +171,58 @@ impl<'a> View<'a> {
         }
     }
 
+    /// The bucket of `hash`, unless a resize is under way, which a writer must then help.
+    #[inline]
+    fn settled_bucket(self, hash: Hash) -> Option<(Array<'a>, &'a Line)> {
+        let root = self.root().filter(|root| root.next().is_none())?;
+        // SAFETY: it is the root.
+        Some((root, unsafe { root.bucket(hash.bits() as usize) }))
+    }
+
+    /// [`add`](Self::add) without rivals, for the usual case. It may fail for any reason.
+    ///
+    /// # Safety
+    ///
+    /// As for `add`.
+    #[inline]
+    pub(super) unsafe fn add_quickly(self, hash: Hash, new: Entry) -> bool {
+        let Some((array, bucket)) = self.settled_bucket(hash) else { return false };
+        // SAFETY: the slot is an entry.
+        let added = unsafe { locked::add_quickly(bucket, hash.tag(), array.slot(new, hash)) };
+        if added {
+            self.count(1, array);
+        }
+        added
+    }
+
+    /// [`replace`](Self::replace) for the usual case. It may fail for any reason.
+    ///
+    /// # Safety
+    ///
+    /// As for `add`.
+    #[inline]
+    pub(super) unsafe fn replace_quickly(self, hash: Hash, old: Entry, new: Entry) -> bool {
+        let Some((array, bucket)) = self.settled_bucket(hash) else { return false };
+        // SAFETY: the slot is an entry with that hash.
+        unsafe { locked::swap_quickly(bucket, hash.tag(), old, array.slot(new, hash)) }
+    }
+
+    /// [`remove`](Self::remove) for the usual case. It may fail for any reason.
+    #[inline]
+    pub(super) fn remove_quickly(self, hash: Hash, old: Entry) -> bool {
+        let Some((array, bucket)) = self.settled_bucket(hash) else { return false };
+        // SAFETY: the slot is vacant.
+        let removed = unsafe { locked::swap_quickly(bucket, hash.tag(), old, Slot::VACANT) };
+        if removed {
+            self.count(-1, array);
+        }
+        removed
+    }
+
     /// Locks the bucket of `hash`, after a step of the resize that is under way, if one is.
     ///
     /// The step comes first because it may panic. A call that changes nothing never gets here, and so
     /// leaves the order of iteration alone.
-    #[inline]
     fn lock(self, hash: Hash, owner: &dyn Owner) -> (Array<'a>, Locked<'a>) {
         let mut array = self.root().unwrap_or_else(|| self.first_array());
         if array.next().is_some() {
@@ -185,23 +243,20 @@ impl<'a> View<'a> {
     /// # Safety
     ///
     /// `new` is in no table, and stays valid for as long as it is in this.
-    #[inline]
     pub(super) unsafe fn add(
         self,
         hash: Hash,
         new: Entry,
         rivals: &[Entry],
         owner: &dyn Owner,
-        allocate: impl FnOnce(Line) -> Box<Line>,
     ) -> bool {
         let (array, bucket) = self.lock(hash, owner);
         let (pick, mut rivals) = (|word| Picks::tagged(word, hash.tag()), rivals.iter());
         if bucket.find(pick, |seat| !rivals.any(|&rival| rival == seat.entry)).is_some() {
             return false;
         }
-        let slot = Slot::new(new, hash.hints(array.header().order));
-        // SAFETY: the slot is an entry.
-        unsafe { bucket.add(hash.tag(), slot, allocate) };
+        // SAFETY: this thread holds the lock, and the slot is an entry.
+        unsafe { bucket.first().push(hash.tag(), array.slot(new, hash)) };
         drop(bucket);
         self.count(1, array);
         true
@@ -212,7 +267,6 @@ impl<'a> View<'a> {
     /// # Safety
     ///
     /// As for `add`.
-    #[inline]
     pub(super) unsafe fn replace(
         self,
         hash: Hash,
@@ -222,18 +276,18 @@ impl<'a> View<'a> {
     ) -> bool {
         let (array, bucket) = self.lock(hash, owner);
         let seat = bucket.find(|word| Picks::tagged(word, hash.tag()), |seat| seat.entry == old);
-        let slot = Slot::new(new, hash.hints(array.header().order));
-        // SAFETY: the seat was found under this lock, and the slot is an entry with its key.
-        seat.map(|seat| unsafe { bucket.replace(seat, slot) }).is_some()
+        // SAFETY: this thread holds the lock, and one entry takes the place of another.
+        seat.map(|seat| unsafe { seat.line.set_slot(seat.index, array.slot(new, hash)) }).is_some()
     }
 
     /// Removes `old`, which `find` gave for `hash`, if it is still in the table.
-    #[inline]
-    pub(super) fn remove(self, hash: Hash, old: Entry, owner: &dyn Owner) -> Option<Removed> {
+    pub(super) fn remove(self, hash: Hash, old: Entry, owner: &dyn Owner) -> bool {
         let (array, bucket) = self.lock(hash, owner);
-        let removed = take(bucket, |word| Picks::tagged(word, hash.tag()), old)?;
-        self.count(-1, array);
-        Some(removed)
+        let removed = take(bucket, |word| Picks::tagged(word, hash.tag()), old, owner);
+        if removed {
+            self.count(-1, array);
+        }
+        removed
     }
 
     /// Removes `old`, the entry that `cursor` gave last, if it is still where that found it. It needs
@@ -242,11 +296,19 @@ impl<'a> View<'a> {
     /// # Safety
     ///
     /// The cursor is this table's.
-    pub(super) unsafe fn remove_at(self, cursor: &Cursor<'a>, old: Entry) -> Option<Removed> {
-        let (array, bucket) = cursor.place()?;
-        let removed = take(Locked::new(bucket)?, Picks::taken, old)?;
-        self.table.tally.count(-1, array.len());
-        Some(removed)
+    pub(super) unsafe fn remove_at(
+        self,
+        cursor: &Cursor<'a>,
+        old: Entry,
+        owner: &dyn Owner,
+    ) -> bool {
+        let Some((array, bucket)) = cursor.place() else { return false };
+        let removed =
+            Locked::new(bucket).is_some_and(|bucket| take(bucket, Picks::taken, old, owner));
+        if removed {
+            self.table.tally.count(-1, array.len());
+        }
+        removed
     }
 
     #[inline]
@@ -257,9 +319,14 @@ impl<'a> View<'a> {
     }
 }
 
-#[inline]
-fn take(bucket: Locked<'_>, pick: impl Fn(u64) -> Picks, old: Entry) -> Option<Removed> {
-    let seat = bucket.find(pick, |seat| seat.entry == old)?;
-    // SAFETY: the seat was found under this lock, and `Removed` passes the duty on.
-    Some(Removed { line: unsafe { bucket.remove(seat) } })
+fn take(bucket: Locked<'_>, pick: impl Fn(u64) -> Picks, old: Entry, owner: &dyn Owner) -> bool {
+    let Some(seat) = bucket.find(pick, |seat| seat.entry == old) else { return false };
+    // SAFETY: the seat was found under this lock, and the owner keeps the line.
+    let unlinked = unsafe { bucket.remove(seat) };
+    // Retiring may sleep.
+    drop(bucket);
+    if let Some(line) = unlinked {
+        owner.retire(Garbage::Line(line));
+    }
+    true
 }

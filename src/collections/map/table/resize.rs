@@ -6,17 +6,11 @@
 //! new array, and retires the old one. Nothing waits for a reader, and a writer that stalls in a
 //! step holds up no more than the bucket that it has locked, since others repeat the step.
 
-use std::cell::Cell;
-use std::mem;
-use std::ops::Range;
-use std::ptr;
+use std::{mem, ptr};
 
-use super::View;
 use super::array::{Array, Fresh, Spent};
-use super::line::{Line, MOVED, SLOTS};
-use super::locked::Locked;
-use super::slot::{Entry, Hash, Slot};
-use crate::collections::prefetch::prefetch;
+use super::transfer::Transfer;
+use super::{Garbage, Owner, View};
 use crate::platform::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
 /// The entries that a bucket stands for in the capacity. The table grows at a fifth more.
@@ -30,25 +24,6 @@ const SPARSE: usize = if cfg!(saferecl_loom) { 2 } else { 8 };
 const STEP: usize = if cfg!(saferecl_loom) { 1 } else { 256 };
 
 const TOO_LARGE: &str = "capacity overflow: there is not enough memory for so many entries";
-
-/// What a resize needs from the map.
-pub(in super::super) trait Owner {
-    /// Hashes the key of an entry. This is user code.
-    ///
-    /// # Safety
-    ///
-    /// The entry was in the table during the caller's section.
-    unsafe fn hash(&self, entry: Entry) -> Hash;
-
-    /// Drops `array` after a grace period.
-    fn retire(&self, array: Spent);
-}
-
-thread_local! {
-    /// Whether this thread is hashing keys for a step. If `Hash` writes to a map, that write must not
-    /// hash the same keys again, without end.
-    static REHASHING: Cell<bool> = const { Cell::new(false) };
-}
 
 impl<'a> View<'a> {
     /// The root, which this allocates if there is none.
@@ -139,20 +114,15 @@ impl<'a> View<'a> {
         let steps = units.div_ceil(STEP);
         // Once every step is claimed, what is left belongs to writers that are slow or have panicked.
         let claimed = header.claimed.fetch_add(1, Relaxed);
-        // Acquire: pairs with the exchange below, so that the promotion follows every step.
-        let step = if claimed < steps { claimed } else { header.made.load(Acquire).min(steps - 1) };
+        let step = if claimed < steps { claimed } else { header.made.load(Relaxed).min(steps - 1) };
 
-        let resize = Resize { from, to };
-        let range = step * STEP..units.min((step + 1) * STEP);
-        if to.len() < from.len() {
-            range.for_each(|unit| resize.merge(unit));
-        } else {
-            let Some(hashes) = resize.rehash(range.clone(), owner) else { return false };
-            let mut hashes = hashes.iter();
-            range.for_each(|unit| resize.split(unit, &mut hashes));
+        // SAFETY: it is the root, with its successor.
+        if !unsafe { Transfer::new(from, to) }.run(step * STEP..units.min((step + 1) * STEP), owner)
+        {
+            return false;
         }
 
-        // AcqRel: pairs with itself, and with the load above.
+        // AcqRel: pairs with itself, so that the promotion follows every step.
         let made = header.made.compare_exchange(step, step + 1, AcqRel, Acquire);
         // AcqRel: pairs with `root`. Publishes every line of `to`.
         let root = &self.table.root;
@@ -161,112 +131,9 @@ impl<'a> View<'a> {
         {
             // SAFETY: `from` has been the root, only sections that are open now can reach it, and the
             // owner waits for those.
-            owner.retire(unsafe { Spent::new(from) });
+            owner.retire(Garbage::Array(unsafe { Spent::new(from) }));
             self.review();
         }
         true
-    }
-}
-
-/// Invariant: `from` has been the root, and `to` is its successor.
-struct Resize<'a> {
-    from: Array<'a>,
-    to: Array<'a>,
-}
-
-impl<'a> Resize<'a> {
-    fn old(&self, index: usize) -> &'a Line {
-        // SAFETY: by the type's invariant.
-        unsafe { self.from.bucket(index) }
-    }
-
-    /// Hashes, with no lock held, the keys in `units` whose slots have run out of hints.
-    ///
-    /// Writers give hints to every slot that they fill. So whatever they do meanwhile, the slots that
-    /// `split` finds without hints are among these, and in this order.
-    fn rehash(&self, units: Range<usize>, owner: &dyn Owner) -> Option<Vec<(Entry, Hash)>> {
-        struct Rehashing;
-        impl Drop for Rehashing {
-            fn drop(&mut self) {
-                REHASHING.set(false);
-            }
-        }
-
-        let mut hashes = Vec::new();
-        for bucket in units.map(|unit| self.old(unit)).filter(|old| old.word() & MOVED == 0) {
-            bucket.for_each(|seat| {
-                if seat.hints.split().is_none() {
-                    prefetch(seat.entry.as_ptr());
-                    hashes.push((seat.entry, Hash::new(0)));
-                }
-            });
-        }
-        if !hashes.is_empty() {
-            let _rehashing = (!REHASHING.replace(true)).then(|| Rehashing)?;
-            // SAFETY: each was in the table just now.
-            hashes.iter_mut().for_each(|(entry, hash)| *hash = unsafe { owner.hash(*entry) });
-        }
-        Some(hashes)
-    }
-
-    fn split(&self, unit: usize, hashes: &mut std::slice::Iter<'_, (Entry, Hash)>) {
-        let Some(old) = Locked::new(self.old(unit)) else { return };
-        // SAFETY: nobody reaches these before `old` has moved.
-        let mut halves =
-            [unit, unit + self.from.len()].map(|index| unsafe { Filler::new(self.to, index) });
-        old.first().for_each(|seat| {
-            let (half, hints) = seat.hints.split().unwrap_or_else(|| {
-                let hashed = hashes.find(|(entry, _)| *entry == seat.entry);
-                hashed.expect("`rehash` met it").1.split(self.from.header().order)
-            });
-            halves[half].push(seat.tag, Slot::new(seat.entry, hints));
-        });
-        old.mark_moved();
-    }
-
-    fn merge(&self, unit: usize) {
-        let Some(low) = Locked::new(self.old(unit)) else { return };
-        let high = Locked::new(self.old(unit + self.to.len())).expect("the two move together");
-        // SAFETY: nobody reaches it before one of the two has moved.
-        let mut merged = unsafe { Filler::new(self.to, unit) };
-        for (half, old) in [&low, &high].into_iter().enumerate() {
-            old.first().for_each(|seat| {
-                merged.push(seat.tag, Slot::new(seat.entry, seat.hints.merge(half)));
-            });
-        }
-        // In this order, since a cursor asks the low bucket about both.
-        low.mark_moved();
-        high.mark_moved();
-    }
-}
-
-/// Fills a bucket that no other thread can reach yet.
-///
-/// Invariant: `line` is the last of that bucket, and has entries in its first `len` slots only.
-struct Filler<'a> {
-    line: &'a Line,
-    len: usize,
-}
-
-impl<'a> Filler<'a> {
-    /// # Safety
-    ///
-    /// No other thread can reach the bucket until the filler is done.
-    #[inline]
-    unsafe fn new(array: Array<'a>, index: usize) -> Self {
-        // SAFETY: by the caller's contract.
-        Self { line: unsafe { array.initialize(index) }, len: 0 }
-    }
-
-    #[inline]
-    fn push(&mut self, tag: u8, entry: Slot) {
-        // SAFETY: by the type's invariant, and `split` and `merge` pass entries.
-        unsafe {
-            if self.len >= SLOTS {
-                (self.line, self.len) = (self.line.extend(Box::new(Line::new())), 1);
-            }
-            self.line.fill(self.len, tag, entry);
-        }
-        self.len += 1;
     }
 }

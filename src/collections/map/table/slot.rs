@@ -2,7 +2,7 @@
 //!
 //! The low bits of a hash choose the bucket, and its top byte is the tag. Entries do not store their
 //! hash. Instead a slot keeps up to two of the bits above the bucket's, as *hints* in the low bits of
-//! its pointer, so that a doubling needs to read and hash only about one key in seven.
+//! its pointer, so that a doubling needs to read and hash only about one key in six.
 
 use std::ptr::{self, NonNull};
 
@@ -41,11 +41,6 @@ impl Hash {
     pub(super) fn hints(self, order: u32) -> Hints {
         Hints(0b100 | (self.0 >> order) as usize & 0b11)
     }
-
-    /// What [`Hints::split`] would give if the slot had a full set of hints to spare.
-    pub(super) fn split(self, order: u32) -> (usize, Hints) {
-        ((self.0 >> order) as usize & 1, self.hints(order + 1))
-    }
 }
 
 /// A one, and below it the bits of the hash that the next doublings will use, the next one lowest.
@@ -56,12 +51,6 @@ pub(super) struct Hints(usize);
 
 impl Hints {
     const MASK: usize = 0b111;
-
-    /// The half of a doubled array to which the entry goes, and its hints there, if these tell.
-    #[inline]
-    pub(super) fn split(self) -> Option<(usize, Self)> {
-        (self.0 > 1).then_some((self.0 & 1, Self(self.0 >> 1)))
-    }
 
     /// The hints in a halved array, of an entry that was in `half`.
     #[inline]
@@ -92,12 +81,31 @@ impl Slot {
         (hints != 0).then(|| (unsafe { Entry::new_unchecked(entry) }, Hints(hints)))
     }
 
+    #[inline]
+    pub(super) fn holds(self, entry: Entry) -> bool {
+        self.0.addr() & !Hints::MASK == entry.addr().get()
+    }
+
     /// The pointer, if it is neither null nor an entry.
     #[inline]
     pub(super) fn link(self) -> Option<NonNull<u8>> {
-        // One branch for both, since a last slot is as likely to be taken as not.
-        let is_link = (self.0.addr() & Hints::MASK == 0) & !self.0.is_null();
+        // One branch for both, since no processor can predict whether a last slot is taken.
+        let is_link = self.0.addr().rotate_right(3).wrapping_sub(1) < usize::MAX >> 3;
         // SAFETY: it is not null.
         is_link.then(|| unsafe { NonNull::new_unchecked(self.0) })
+    }
+
+    /// Whether it is an entry that has run out of hints.
+    #[inline]
+    pub(super) fn is_stale(self) -> bool {
+        self.0.addr() & Hints::MASK == 1
+    }
+
+    /// The half of a doubled array to which it goes, and what it is there. For a vacant slot, or an
+    /// entry that is not stale.
+    #[inline]
+    pub(super) fn split(self) -> (usize, Self) {
+        let shift = |address| address & !Hints::MASK | (address & Hints::MASK) >> 1;
+        (self.0.addr() & 1, Self(self.0.map_addr(shift)))
     }
 }

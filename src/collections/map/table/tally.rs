@@ -1,33 +1,61 @@
-//! The length, in one counter until writers collide on it, and then in several.
+//! The length, in one counter for as long as one thread writes, and then in several.
 //!
-//! The counts order nothing, so they are `std`'s atomics in a model too.
+//! A counter belongs to the first thread that uses it, and to later threads with the same index.
+//! They count with plain stores. The counts order nothing.
 
-use std::cell::Cell;
 use std::marker::PhantomData;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
-use std::sync::atomic::{AtomicIsize, AtomicPtr, AtomicUsize};
 use std::{array, ptr};
 
-use super::slot::Hash;
+use crate::platform::per_thread::{self, Lease};
+use crate::platform::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use crate::platform::sync::atomic::{AtomicIsize, AtomicPtr, AtomicUsize};
 
 const STRIPES: usize = 32;
-/// A table of fewer buckets would be smaller than its stripes, and its writers collide anyway.
-const FEWEST_STRIPED_BUCKETS: usize = 2 * STRIPES;
+/// With fewer buckets the stripes would be much of the map's memory, and writers collide anyway.
+const FEWEST_STRIPED_BUCKETS: usize = 4 * STRIPES;
 
-thread_local! {
-    /// Which stripe this thread counts in. It changes with each collision.
-    static CHOICE: Cell<usize> = const { Cell::new(0) };
+#[derive(Default)]
+struct Counter {
+    /// Entries added less entries removed. It wraps.
+    net: AtomicIsize,
+    /// No review is due while `net` is in `low..=low + width`.
+    low: AtomicIsize,
+    width: AtomicUsize,
+}
+
+impl Counter {
+    /// Whether the count has drifted far enough for a review, now that it is `net`.
+    #[inline]
+    fn is_due(&self, net: isize, buckets: usize) -> bool {
+        let due = net.wrapping_sub(self.low.load(Relaxed)) as usize > self.width.load(Relaxed);
+        if due {
+            let reach = if cfg!(saferecl_loom) { 0 } else { (buckets / 16).clamp(3, 255) };
+            self.low.store(net.wrapping_sub_unsigned(reach), Relaxed);
+            self.width.store(2 * reach, Relaxed);
+        }
+        due
+    }
 }
 
 #[derive(Default)]
 #[repr(align(64))]
 struct Stripe {
-    /// Entries added less entries removed. It wraps.
-    net: AtomicIsize,
-    /// `net` when a writer last compared the length with the capacity.
-    reviewed: AtomicIsize,
+    /// One more than the index of the thread that writes `own`, or zero. It is set once.
+    owner: AtomicUsize,
+    own: Counter,
+    /// For the other threads.
+    shared: Counter,
     /// Roughly, since threads that share the stripe may overwrite each other's counts.
     removals: AtomicUsize,
+}
+
+impl Stripe {
+    #[inline]
+    fn note_removal(&self, entries: isize) {
+        if entries < 0 {
+            self.removals.store(self.removals.load(Relaxed).wrapping_add(1), Relaxed);
+        }
+    }
 }
 
 /// The stripes are on the heap, away from what readers load.
@@ -42,36 +70,40 @@ impl Tally {
     /// length has changed enough for a review, which reads every stripe and so is kept rare.
     #[inline]
     pub(super) fn count(&self, entries: isize, buckets: usize) -> bool {
-        let stripe = match self.many.get() {
-            Some(many) => &many[CHOICE.get() % STRIPES],
-            None => self.one.get().unwrap_or_else(|| self.one.initialize(Stripe::default)),
-        };
-        if entries < 0 {
-            stripe.removals.store(stripe.removals.load(Relaxed).wrapping_add(1), Relaxed);
-        }
-        let seen = stripe.net.load(Relaxed);
-        if stripe.net.fetch_add(entries, Relaxed) != seen {
-            self.spread(buckets);
-        }
-        let net = seen.wrapping_add(entries);
-        let drift = net.wrapping_sub(stripe.reviewed.load(Relaxed)).unsigned_abs();
-        let due = drift > (buckets / 16).clamp(if cfg!(saferecl_loom) { 0 } else { 3 }, 255);
-        if due {
-            stripe.reviewed.store(net, Relaxed);
-        }
-        due
+        let own = per_thread::own_index().and_then(|thread| {
+            self.stripe(thread).filter(|stripe| stripe.owner.load(Relaxed) == thread + 1)
+        });
+        let Some(stripe) = own else { return self.count_as_guest(entries, buckets) };
+        stripe.note_removal(entries);
+        let net = stripe.own.net.load(Relaxed).wrapping_add(entries);
+        stripe.own.net.store(net, Relaxed);
+        stripe.own.is_due(net, buckets)
     }
 
-    #[cold]
-    fn spread(&self, buckets: usize) {
-        if self.many.get().is_some() {
-            CHOICE.with(|choice| {
-                let salted = choice.get() ^ ptr::from_ref(choice).addr();
-                choice.set(Hash::new(salted as u64).bits() as usize);
-            });
-        } else if buckets >= FEWEST_STRIPED_BUCKETS {
-            self.many.initialize(|| array::from_fn(|_| Stripe::default()));
+    #[inline]
+    fn stripe(&self, thread: usize) -> Option<&Stripe> {
+        self.many.get().map(|many| &many[thread % STRIPES]).or_else(|| self.one.get())
+    }
+
+    /// Also tries to get this thread a counter for the next time.
+    #[inline(never)]
+    fn count_as_guest(&self, entries: isize, buckets: usize) -> bool {
+        let is_large = buckets >= FEWEST_STRIPED_BUCKETS;
+        // An index takes memory, which a small map is not worth.
+        let _lease = (is_large && per_thread::own_index().is_none()).then(Lease::take);
+        let thread = per_thread::own_index();
+        let stripe = self.stripe(thread.unwrap_or(0));
+        let stripe = stripe.unwrap_or_else(|| self.one.initialize(Stripe::default));
+        match (stripe.owner.load(Relaxed), thread) {
+            (0, Some(thread)) => _ = stripe.owner.compare_exchange(0, thread + 1, Relaxed, Relaxed),
+            _ if is_large && self.many.get().is_none() => {
+                self.many.initialize(|| array::from_fn(|_| Stripe::default()));
+            }
+            _ => {}
         }
+        stripe.note_removal(entries);
+        let net = stripe.shared.net.fetch_add(entries, Relaxed).wrapping_add(entries);
+        stripe.shared.is_due(net, buckets)
     }
 
     fn stripes(&self) -> impl Iterator<Item = &Stripe> {
@@ -79,9 +111,10 @@ impl Tally {
     }
 
     pub(super) fn len(&self) -> usize {
-        let shares = self.stripes().map(|stripe| stripe.net.load(Relaxed));
+        let counters = self.stripes().flat_map(|stripe| [&stripe.own, &stripe.shared]);
         // A removal can be counted before the addition that it undoes.
-        shares.fold(0, isize::wrapping_add).max(0) as usize
+        counters.fold(0, |sum: isize, counter| sum.wrapping_add(counter.net.load(Relaxed))).max(0)
+            as usize
     }
 
     /// A number that changes when an entry is removed, and only then.
