@@ -3,6 +3,7 @@
 //! | type | for | reclaims with |
 //! |---|---|---|
 //! | `RcuHashMap`, `RcuHashSet` | lookups by key | any [flavor](crate::rcu::Flavor) |
+//! | `RcuBTreeMap`, `RcuBTreeSet` | ranges, snapshots and transactions | any flavor |
 //! | `RcuList` | iteration in order while writers edit | any flavor |
 //! | `Queue`, `Stack` | handing values between threads | [hazard pointers](crate::hazard) |
 //!
