@@ -18,6 +18,10 @@ assert_impl_all!(RcuHashMapIterMut<'static, u8, u8>: Send, Sync);
 assert_impl_all!(RcuHashMapIntoIter<u8, u8>: Send, Sync);
 assert_not_impl_any!(RcuHashMapIntoIter<u8, std::rc::Rc<u8>>: Send, Sync);
 
+#[derive(Debug)]
+#[expect(dead_code, reason = "it only has to compile")]
+struct WithoutBounds<K, V>(RcuHashMap<K, V>, RcuHashSet<K>);
+
 /// The bound of the first release gives what it gave then.
 #[cfg(urcu)]
 #[expect(dead_code, reason = "it only has to compile")]

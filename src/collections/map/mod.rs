@@ -172,11 +172,6 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static, F: Flavor, S> RcuHashMa
         RcuHashMapPin { map: self, guard: self.read_lock() }
     }
 
-    #[inline]
-    pub(super) fn read_lock(&self) -> ReadGuard<'_, F> {
-        self.entries.domain().read_lock()
-    }
-
     /// The entries, in no particular order. The order changes only when the map does.
     ///
     /// A key that is in the map throughout is given exactly once, whatever other threads do. One
@@ -208,6 +203,19 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static, F: Flavor, S> RcuHashMa
     /// [dropped](super#dropping) with the iterator.
     pub fn drain(&mut self) -> RcuHashMapIntoIter<K, V> {
         RcuHashMapIntoIter(self.entries.drain())
+    }
+}
+
+// These need no bounds, since a map is made only of keys and values that meet them.
+impl<K, V, F: Flavor, S> RcuHashMap<K, V, F, S> {
+    #[inline]
+    pub(super) fn read_lock(&self) -> ReadGuard<'_, F> {
+        self.entries.domain().read_lock()
+    }
+
+    /// Calls `f` with what [`iter`](Self::iter) gives, in a section of its own.
+    pub(super) fn with_iter<R>(&self, f: impl FnOnce(RcuHashMapIter<'_, K, V>) -> R) -> R {
+        f(RcuHashMapIter(self.entries.pairs(&self.read_lock())))
     }
 }
 

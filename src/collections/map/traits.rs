@@ -18,14 +18,9 @@ where
     }
 }
 
-impl<K, V, F, S> fmt::Debug for RcuHashMap<K, V, F, S>
-where
-    K: fmt::Debug + Send + Sync + 'static,
-    V: fmt::Debug + Send + Sync + 'static,
-    F: Flavor,
-{
+impl<K: fmt::Debug, V: fmt::Debug, F: Flavor, S> fmt::Debug for RcuHashMap<K, V, F, S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_map().entries(self.iter(&self.read_lock())).finish()
+        self.with_iter(|entries| f.debug_map().entries(entries).finish())
     }
 }
 

@@ -17,13 +17,10 @@ where
     }
 }
 
-impl<T, F, S> fmt::Debug for RcuHashSet<T, F, S>
-where
-    T: fmt::Debug + Send + Sync + 'static,
-    F: Flavor,
-{
+impl<T: fmt::Debug, F: Flavor, S> fmt::Debug for RcuHashSet<T, F, S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_set().entries(self.iter(&self.map.read_lock())).finish()
+        self.map
+            .with_iter(|entries| f.debug_set().entries(entries.map(|(value, ())| value)).finish())
     }
 }
 
