@@ -109,19 +109,18 @@ impl<T> Linked<T> {
     /// [deleters](super::HazardDomain#deleters).
     ///
     /// However many links to a protected node are retired, a scan keeps only one. Through a
-    /// [`Cohort`](super::Cohort) it keeps them all, and the cohort's end drops them.
+    /// [`Cohort`](super::Cohort) it keeps them all, and the cohort's end drops them whatever
+    /// protects them, so readers must hold or borrow a clone of the cohort.
     #[doc(alias = "unlink")]
     pub fn retire(this: Self, domain: &impl DomainHandle)
     where
         T: Send + Sync,
     {
-        unsafe fn release<T: 'static>(node: *mut ()) {
-            // SAFETY: `retire` gave this link up.
-            drop(unsafe { Linked::<T>::from_raw(node.cast()) });
-        }
+        // SAFETY: the link is given up below, and a deleter runs once.
+        let release = |node: *mut ()| drop(unsafe { Self::from_raw(node.cast()) });
         let node = Self::into_raw(this).cast();
         // SAFETY: any thread may drop a link that it owns, at any time.
-        unsafe { handle::retire(domain, || Retired::count(node, release::<T>)) }
+        unsafe { handle::retire(domain, || Retired::count(node, release)) }
     }
 }
 

@@ -55,24 +55,23 @@ impl Retired {
     ) -> Self {
         if size_of::<*mut T>() == size_of::<*mut ()>() {
             // SAFETY: a pointer of that size has no metadata, and this is the same one back.
-            Self::erased(object.cast(), |object| deleter(unsafe { mem::transmute_copy(&object) }))
+            let thin = |object| deleter(unsafe { mem::transmute_copy::<*mut (), _>(&object) });
+            Self::erased::<false, _>(object.cast(), thin)
         } else {
-            Self::erased(object.cast(), move |_| deleter(object))
+            Self::erased::<false, _>(object.cast(), move |_| deleter(object))
         }
     }
 
     /// One count on `object`, which `release` gives up. No other object has its address.
-    pub(crate) fn count(object: *mut (), release: unsafe fn(*mut ())) -> Self {
-        unsafe fn call(object: *mut (), captures: *const Captures) {
-            // SAFETY: `count` wrote `release` there, and whoever runs this vouches for the call.
-            unsafe { captures.cast::<unsafe fn(*mut ())>().read()(object) }
-        }
-        // SAFETY: `call` takes `release`.
-        unsafe { Self::from_parts(object, &Deleter { call, role: Role::Count }, release) }
+    pub(crate) fn count(object: *mut (), release: impl FnOnce(*mut ()) + Send + 'static) -> Self {
+        Self::erased::<true, _>(object, release)
     }
 
     #[inline]
-    fn erased<F: FnOnce(*mut ())>(object: *mut (), deleter: F) -> Self {
+    fn erased<const IS_COUNT: bool, F: FnOnce(*mut ())>(object: *mut (), deleter: F) -> Self {
+        const fn of<F: FnOnce(*mut ())>(is_count: bool) -> Deleter {
+            Deleter { call: call::<F>, role: if is_count { Role::Count } else { Role::Plain } }
+        }
         unsafe fn call<F: FnOnce(*mut ())>(object: *mut (), captures: *const Captures) {
             // SAFETY: `erased` wrote an `F` there, and it is run once.
             unsafe { captures.cast::<F>().read()(object) }
@@ -80,10 +79,9 @@ impl Retired {
         // SAFETY: each `call` takes what is passed with it.
         unsafe {
             if fits::<F>() {
-                Self::from_parts(object, &Deleter { call: call::<F>, role: Role::Plain }, deleter)
+                Self::from_parts(object, const { &of::<F>(IS_COUNT) }, deleter)
             } else {
-                let boxed = &Deleter { call: call::<Box<F>>, role: Role::Plain };
-                Self::from_parts(object, boxed, Box::new(deleter))
+                Self::from_parts(object, const { &of::<Box<F>>(IS_COUNT) }, Box::new(deleter))
             }
         }
     }
