@@ -101,10 +101,18 @@ fn a_burst_takes_few_scans_and_rare_retirements_scan_again_after_it() {
     (0..=64).for_each(|i| (pause(), number.store(i)).1);
     assert_eq!(domain.stats().backlog, 0);
 
-    // A value of another type does not even wait for that.
+    // A value of another type does not even wait for that, however often it is replaced.
     let other: HazardCell<Counted, _> = HazardCell::new_in(drops.make(0), &domain);
     burst();
+    for i in 1..=10 {
+        pause();
+        other.store(drops.make(i));
+        assert_eq!((drops.live(), domain.stats().backlog), (1, 0), "{i}");
+    }
+
+    // Nor does a link to another type of node.
+    (0..BURST).for_each(|i| Linked::retire(Linked::new(i), &&domain));
     pause();
-    other.store(drops.make(1));
-    assert_eq!((drops.live(), domain.stats().backlog), (1, 0));
+    Linked::retire(Linked::new(drops.make(0)), &&domain);
+    assert_eq!(drops.live(), 1);
 }

@@ -2,10 +2,10 @@
 //!
 //! Reading the clock costs several stores. So a thread *watches* it at every retirement only until
 //! it has made a long run of quick ones. Then it *coasts*: once in 64 retirements it checks the
-//! kernel's tick, and watches again when that has changed. Each domain also rations the scans, since
-//! they interrupt every running thread. Nothing here orders memory.
+//! kernel's tick, and when that has changed, whether it has kept up its pace. Each domain also
+//! rations the scans, since they interrupt every running thread. Nothing here orders memory.
 
-use std::cell::{Cell, OnceCell};
+use std::cell::Cell;
 use std::ops::Range;
 use std::time::SystemTime;
 
@@ -40,26 +40,30 @@ const QUICK: Micros = 2;
 /// The run of quick retirements from which they are not rare, and that from which a thread coasts.
 const BURST: usize = 32;
 const LONG_BURST: usize = 256;
-/// The retirements that decide whether a thread that has stopped coasting is still in its burst.
-const PROBE: usize = 4;
+/// Twice the longest tick. A thread that misses one for this long has paused, whatever its average.
+const PAUSE: Micros = 20_000;
+const RETIREMENTS_PER_CHECK: usize = 64;
 const KINDS: usize = 16;
 
 /// How one thread has been retiring, to any domain.
 struct Habit {
     /// It coasts when this is zero.
     to_watch: Cell<usize>,
-    /// `QUICK` and the cost of the clock, once that has been measured. Some hosts have one so slow
-    /// that no watched retirement would otherwise be quick.
-    quick: OnceCell<Micros>,
+    /// Once it has been measured. Some hosts have a clock so slow that no watched retirement would
+    /// otherwise be quick.
+    clock_cost: Cell<Option<Micros>>,
     /// Retirements since `start`, which have been quick.
     run: Cell<usize>,
     start: Cell<Micros>,
-    /// When it began to coast.
+    /// The last that it saw while coasting.
     tick: Cell<usize>,
-    /// What it has retired while coasting, as a hash set with linear probing in which zero is
-    /// vacant. Any other kind is rare, so that a burst of small values does not hide the socket
-    /// that is replaced afterwards.
+    /// What its burst consists of, as a hash set with linear probing in which zero is vacant. Any
+    /// other kind is rare, so that a burst of small values does not hide the socket that is
+    /// replaced afterwards.
     kinds: [Cell<usize>; KINDS],
+    /// Retirements of other kinds in this tick. Each `BURST`th adds its kind, so that only frequent
+    /// ones get in.
+    strangers: Cell<usize>,
     /// Retirements that have no buffer to count them.
     unbuffered: Cell<usize>,
 }
@@ -80,7 +84,7 @@ pub(super) fn is_routine(kind: usize) -> bool {
 #[inline]
 pub(super) fn count_unbuffered() -> bool {
     let count = |habit: &Habit| habit.unbuffered.replace(habit.unbuffered.get().wrapping_add(1));
-    HABIT.try_with(count).is_ok_and(|count| count % 64 == 0)
+    HABIT.try_with(count).is_ok_and(|count| count % RETIREMENTS_PER_CHECK == 0)
 }
 
 /// The time, if this retirement is a rare one. `check` says that it is the one in 64.
@@ -99,11 +103,12 @@ impl Habit {
     const fn new() -> Self {
         Self {
             to_watch: Cell::new(LONG_BURST),
-            quick: OnceCell::new(),
+            clock_cost: Cell::new(None),
             run: Cell::new(0),
             start: Cell::new(0),
             tick: Cell::new(0),
             kinds: [const { Cell::new(0) }; KINDS],
+            strangers: Cell::new(0),
             unbuffered: Cell::new(0),
         }
     }
@@ -125,47 +130,64 @@ impl Habit {
         kind: usize,
         check: bool,
         now: impl Fn() -> Micros,
-        tick: impl FnOnce() -> usize,
+        tick: impl Fn() -> usize,
     ) -> Option<Micros> {
         if self.to_watch.get() != 0 {
-            return self.watch(kind, now, tick);
+            return self.watch(now, tick);
         }
         let mut places = (0..KINDS).map(|probe| self.place(kind, probe));
         let place = places.find(|known| known.get() == kind || known.get() == 0);
-        let is_new = place.is_some_and(|place| place.replace(kind) == 0);
-        if check && tick() != self.tick.get() {
-            let now = now();
-            self.kinds.iter().for_each(|known| known.set(0));
-            self.begin_run(now, PROBE);
-            return is_new.then_some(now);
+        let vacancy = place.filter(|place| place.get() == 0);
+        if check {
+            self.run.set(self.run.get().saturating_add(RETIREMENTS_PER_CHECK));
         }
-        is_new.then(now)
+        let ticked = ((check || vacancy.is_some()) && self.has_ticked(tick())).then(&now);
+        if let Some(now) = ticked {
+            if !self.is_quick(now) {
+                self.kinds.iter().for_each(|known| known.set(0));
+                self.begin_run(now, LONG_BURST);
+                return Some(now);
+            }
+            self.begin_run(now, 0);
+        }
+        let vacancy = vacancy?;
+        self.strangers.set((self.strangers.get() + 1) % BURST);
+        if self.strangers.get() == 0 {
+            // It goes where `is_routine` looks. What was there is still found by probing.
+            vacancy.set(kind);
+            vacancy.swap(self.place(kind, 0));
+        }
+        Some(ticked.unwrap_or_else(now))
+    }
+
+    fn has_ticked(&self, tick: usize) -> bool {
+        self.tick.replace(tick) != tick
+    }
+
+    fn is_quick(&self, now: Micros) -> bool {
+        let allowed = self.run.get().saturating_mul(QUICK + self.clock_cost.get().unwrap_or(0));
+        now.wrapping_sub(self.start.get()) <= allowed.min(PAUSE)
     }
 
     fn begin_run(&self, now: Micros, to_watch: usize) {
         self.start.set(now);
         self.run.set(0);
         self.to_watch.set(to_watch);
+        self.strangers.set(0);
     }
 
-    fn watch(
-        &self,
-        kind: usize,
-        now: impl Fn() -> Micros,
-        tick: impl FnOnce() -> usize,
-    ) -> Option<Micros> {
-        let quick = self.quick.get_or_init(|| {
+    fn watch(&self, now: impl Fn() -> Micros, tick: impl Fn() -> usize) -> Option<Micros> {
+        if self.clock_cost.get().is_none() {
             let costs = [(); 3].map(|()| now().wrapping_neg().wrapping_add(now()));
-            QUICK + costs.into_iter().fold(SHORTEST_GAP, Micros::min)
-        });
+            self.clock_cost.set(Some(costs.into_iter().fold(SHORTEST_GAP, Micros::min)));
+        }
         let now = now();
         self.run.set(self.run.get() + 1);
         self.to_watch.set(self.to_watch.get() - 1);
-        if now.wrapping_sub(self.start.get()) > self.run.get() * quick {
+        if !self.is_quick(now) {
             self.begin_run(now, LONG_BURST);
         } else if self.to_watch.get() == 0 {
             self.tick.set(tick());
-            self.place(kind, 0).set(kind);
         }
         (self.to_watch.get() > LONG_BURST - BURST).then_some(now)
     }
@@ -260,7 +282,11 @@ mod tests {
         for (kinds, clock_cost) in [(1, 40), (3, 40), (20, 40), (1, 5000)] {
             let mut thread = Thread::new(clock_cost);
             let (looks, rare) = thread.retire(100_000, 1..1 + kinds, 100);
-            assert!(looks < 400 && rare < 100, "{kinds}: {looks}, {rare}");
+            let learning = BURST * kinds.min(KINDS);
+            assert!(looks < 300 + learning && rare < 50 + learning, "{kinds}: {looks}, {rare}");
+            // From then on it reads the clock once in a tick, and nothing is rare.
+            let (looks, rare) = thread.retire(100_000, 1..1 + kinds, 100);
+            assert!(looks <= 3 && rare == 0, "{kinds}: {looks}, {rare}");
             thread.retire(64, 1..2, 5_000_000);
             assert_eq!(thread.retire(100, 1..2, 4000), (100, 100));
         }
@@ -272,7 +298,28 @@ mod tests {
             let mut thread = Thread::new(40);
             thread.retire(burst, 1..2, 10);
             assert_eq!(thread.retire(1, kind..kind + 1, pause), (1, 1));
+            assert_eq!(thread.retire(100, kind..kind + 1, 5_000_000).1, 100);
         }
+    }
+
+    #[test]
+    fn reloads_of_several_values_in_a_row_do_not_pass_for_the_burst_before_them() {
+        for burst in 10_000..10_008 {
+            let mut thread = Thread::new(40);
+            thread.retire(burst, 1..2, 10);
+            let rare = [(); 20].map(|()| (thread.after(1 << 30), thread.retire(8, 1..2, 10).1).1);
+            assert_eq!(rare[8..], [8; 12], "{burst}");
+        }
+    }
+
+    #[test]
+    fn the_latest_frequent_kind_is_routine_even_if_it_collides() {
+        let mut thread = Thread::new(40);
+        for kind in [1, 1 + KINDS] {
+            thread.retire(1000, kind..kind + 1, 10);
+            assert!(thread.habit.is_routine(kind * 48));
+        }
+        assert_eq!(thread.retire(1000, 1..2, 10), (0, 0));
     }
 
     #[test]
