@@ -23,7 +23,8 @@ use super::{DomainHandle, Global, HazardDomain, HazardObject};
 /// seconds. Unlike [`clean_up`](HazardDomain::clean_up), it works in a deleter.
 ///
 /// Cells and hazard pointers hold the clone that they were made with. A retired value that holds
-/// one keeps the cohort going until a scan reclaims that value.
+/// one keeps the cohort going until a scan reclaims that value. Two cohorts must not each retire a
+/// clone of the other, since their deleters could then wait for each other.
 ///
 /// A global allocator must not use a cohort, whose lock is held while it allocates.
 ///
@@ -72,7 +73,9 @@ impl<D: DomainHandle> Cohort<D> {
     /// # Safety
     ///
     /// As for `HazardDomain::retire`, except that the deleter need only be sound until the cohort
-    /// has been dropped. Also, every use of the object happens before that, whatever protects it.
+    /// has been dropped. Also, every use of the object happens before that drop begins, whatever
+    /// protects it. The deleter may run within that drop, so it must not reach the cohort except
+    /// through a clone of its own.
     #[doc(alias = "retire_to_cohort")]
     pub unsafe fn retire<T: ?Sized>(
         &self,

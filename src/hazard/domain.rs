@@ -16,11 +16,12 @@ use super::{Allocator, HazardHead, HazardObject, boxed};
 ///
 /// A scan reclaims every retired object that is not protected. A retirement (or `store`) scans if
 /// it reaches the [threshold](Self::set_threshold). Until one is set, it also scans if it comes
-/// rarely: a domain spends up to a 64th of one thread's time on that, and saves up eight scans.
+/// rarely. Each domain spends about a 64th of one thread's time on that, or a scan a millisecond if
+/// that is more, and saves up eight scans.
 ///
-/// A thread that retires flat out checks the time only once in 64 retirements of one type, so that
-/// many may pass before it notices that the burst is over. What a burst leaves, or a reader was
-/// holding, waits for the next scan. A [`Sweeper`](super::Sweeper) makes sure that one comes.
+/// A thread that retires flat out checks the time only once in 64 retirements of the burst's types,
+/// so that many may pass before it notices that the burst is over. What a burst leaves, or a reader
+/// was holding, waits for the next scan. A [`Sweeper`](super::Sweeper) makes sure that one comes.
 ///
 /// # Deleters
 ///
