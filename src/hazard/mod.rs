@@ -61,5 +61,10 @@ pub use self::option_cell::HazardOptionCell;
 pub use self::pointer::HazardPointer;
 pub(crate) use self::raw::in_deleter;
 pub use self::sweeper::Sweeper;
+
+/// For the only thread of a child of `fork`.
 #[cfg(unix)]
-pub(crate) use self::sweeper::resume_in_child;
+pub(crate) fn resume_in_child() {
+    raw::forget_thread();
+    sweeper::resume_in_child();
+}

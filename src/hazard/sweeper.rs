@@ -124,7 +124,7 @@ fn sweep(id: u64) -> Option<bool> {
 
 /// Gives a child of `fork` the threads that its parent had.
 #[cfg(unix)]
-pub(crate) fn resume_in_child() {
+pub(super) fn resume_in_child() {
     let _activity = Activity::begin();
     for (&id, job) in &mut lock(&JOBS).by_id {
         match spawn(id, job.period) {

@@ -54,7 +54,7 @@ fn a_deleter_can_drop_the_sweeper_and_its_domain() {
 }
 
 #[cfg(target_os = "linux")]
-mod threads {
+pub mod threads {
     use std::{fs, panic};
 
     use saferecl::fork;
@@ -89,7 +89,7 @@ mod threads {
         wait_until("it is swept", || drops.live() == 0);
     }
 
-    fn forked(child: &dyn Fn()) {
+    pub fn forked(child: &dyn Fn()) {
         // SAFETY: each process calls its handler at once, and no guard is alive.
         unsafe {
             fork::before().unwrap();

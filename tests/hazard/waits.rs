@@ -78,6 +78,28 @@ fn a_cohort_reports_the_deleter_that_it_waits_for_and_then_goes_on() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+#[cfg_attr(tsan, ignore = "ThreadSanitizer allows no threads after a fork")]
+fn a_report_in_a_child_of_a_fork_names_the_childs_thread() {
+    fn scan(deleter: impl FnOnce() + Send + Sync + 'static) {
+        Way::Deleter.retire(&Global, on_drop(deleter));
+        Global.clean_up();
+    }
+    let child = || {
+        let report = std::sync::Mutex::new(reported("has waited"));
+        scan(move || {
+            spawn("waiter", || Global.clean_up());
+            report.lock().unwrap().recv().unwrap();
+        });
+    };
+    let body = || {
+        let forker = move || (scan(|| ()), crate::sweeper::threads::forked(&child)).1;
+        spawn("deleter", forker).join().unwrap();
+    };
+    assert_names(&in_child(|_| (), body), "`clean_up`");
+}
+
+#[test]
 fn a_chain_without_end_is_reported() {
     static STOP: AtomicBool = AtomicBool::new(false);
     fn phoenix() {

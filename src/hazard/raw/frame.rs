@@ -14,8 +14,6 @@ use crate::platform::thread_info::ThreadId;
 
 struct Frame {
     domain: *const (),
-    /// Asked for once, since that is a system call.
-    thread: ThreadId,
     offspring: RefCell<Batch>,
     void: Cell<u64>,
     outer: *const Frame,
@@ -34,6 +32,11 @@ thread_local! {
 thread_local! {
     /// The frames and the `Busy` marks that this thread has, so that a retirement tests one word.
     static DEPTH: Cell<usize> = const { Cell::new(0) };
+}
+
+thread_local! {
+    /// Asked for once, since that is a system call, which every scan would make.
+    static THREAD: Cell<Option<ThreadId>> = const { Cell::new(None) };
 }
 
 fn add_depth(change: isize) {
@@ -93,13 +96,16 @@ pub(crate) fn innermost() -> usize {
     INNERMOST.with(|innermost| innermost.get().addr())
 }
 
-fn with_innermost<R>(f: impl FnOnce(&Frame) -> R) -> Option<R> {
-    // SAFETY: `enter` unlinks each frame before it ends.
-    unsafe { INNERMOST.with(Cell::get).as_ref() }.map(f)
+pub(super) fn thread() -> ThreadId {
+    let thread = THREAD.with(Cell::get).unwrap_or_else(ThreadId::current);
+    THREAD.with(|known| known.set(Some(thread)));
+    thread
 }
 
-pub(super) fn thread() -> ThreadId {
-    with_innermost(|frame| frame.thread).unwrap_or_else(ThreadId::current)
+/// For the only thread of a child of `fork`, whose kernel id is new.
+#[cfg(unix)]
+pub(crate) fn forget_thread() {
+    THREAD.with(Cell::take);
 }
 
 /// Differs between any two live threads.
@@ -109,7 +115,10 @@ pub(super) fn thread_key() -> usize {
 
 /// For a deleter that found its object reclaimed, and counted, by its cohort.
 pub(super) fn count_void() {
-    with_innermost(|frame| frame.void.set(frame.void.get() + 1));
+    // SAFETY: `enter` unlinks each frame before it ends.
+    if let Some(frame) = unsafe { INNERMOST.with(Cell::get).as_ref() } {
+        frame.void.set(frame.void.get() + 1);
+    }
 }
 
 /// What came of a batch of deleters.
@@ -122,9 +131,9 @@ pub(super) struct Ran {
 }
 
 /// Runs `deleters` of `domain`, which must not unwind but return how many of them panicked.
-pub(super) fn enter(domain: *const (), thread: ThreadId, deleters: impl FnOnce() -> u64) -> Ran {
+pub(super) fn enter(domain: *const (), deleters: impl FnOnce() -> u64) -> Ran {
     let (outer, offspring) = (INNERMOST.with(Cell::get), RefCell::new(Batch::new()));
-    let frame = Frame { domain, thread, offspring, void: Cell::new(0), outer };
+    let frame = Frame { domain, offspring, void: Cell::new(0), outer };
     INNERMOST.with(|innermost| innermost.set(&frame));
     let was_busy = BUSY.with(|busy| busy.replace(ptr::null()));
     add_depth(1);

@@ -20,6 +20,8 @@ mod scan;
 mod slot;
 
 pub(super) use self::core::{Core, Counts};
+#[cfg(unix)]
+pub(super) use self::frame::forget_thread;
 pub(crate) use self::frame::in_deleter;
 pub(super) use self::frame::innermost;
 pub(super) use self::members::Members;

@@ -6,8 +6,7 @@ use std::time::{Duration, Instant};
 use std::{iter, ptr};
 
 use super::frame;
-use crate::platform::failure::lock;
-use crate::platform::failure::warn;
+use crate::platform::failure::{lock, warn};
 use crate::platform::sync::{Condvar, Mutex, MutexGuard};
 use crate::platform::thread_info::ThreadId;
 
@@ -16,7 +15,7 @@ pub(crate) const PATIENCE: Duration = Duration::from_secs(2);
 
 /// One thread's entry in a [`Running`]. It is on that thread's stack, since scans never allocate.
 pub(super) struct Runner {
-    pub(super) thread: ThreadId,
+    thread: ThreadId,
     /// Tells threads apart even where `thread` does not.
     key: usize,
     ticket: Cell<u64>,

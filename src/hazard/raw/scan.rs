@@ -84,7 +84,7 @@ impl Core {
         let mut batch = members.end();
         let reclaimed = batch.len() as u64;
         // SAFETY: the caller's promise.
-        let mut ran = frame::enter(self.id(), runner.thread, || unsafe { batch.reclaim() });
+        let mut ran = frame::enter(self.id(), || unsafe { batch.reclaim() });
         drop(busy);
         // If a scan is dropping the cohort, what they retired is its next generation.
         frame::set_aside(self.id(), |outer| ran.offspring.move_to(outer));
@@ -162,7 +162,7 @@ impl Core {
             }
             let reclaimed = batch.len() as u64;
             // SAFETY: `sift` left only objects that no reader holds or can still reach.
-            let mut ran = frame::enter(self.id(), runner.thread, || unsafe { batch.reclaim() });
+            let mut ran = frame::enter(self.id(), || unsafe { batch.reclaim() });
             state = self.state.lock();
             state.counts.add(reclaimed, &ran);
             ran.offspring.move_to(&mut batch);
@@ -210,7 +210,7 @@ impl Drop for Core {
             // SAFETY: every holder of a slot keeps the domain alive, so a slot that still protects
             // something was forgotten, and the references that it backed have ended.
             let reclaim = || unsafe { batch.reclaim() };
-            batch = frame::enter(self.id(), frame::thread(), reclaim).offspring;
+            batch = frame::enter(self.id(), reclaim).offspring;
         }
     }
 }
