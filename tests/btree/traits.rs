@@ -106,6 +106,8 @@ fn the_set_is_stds() {
             22 => set.transaction(|t| _ = (t.clear(), t.pop_last(), t.roll_back())),
             _ => assert_eq!(pin.get(&value), model.get(&value)),
         }
+        let pair = [&value, &150];
+        assert_eq!(set.contains_many(pair, guard), pair.map(|value| model.contains(value)));
         assert_eq!((set.len(), pin.contains(&value)), (model.len(), model.contains(&value)));
     }
     set.pin().retain(|value| value % 2 == 0);

@@ -25,6 +25,23 @@ macro_rules! lookups {
             self.0.contains_key(value $(, $guard)?)
         }
 
+        /// Whether the set holds each of several values. Together the answers show all of a
+        /// transaction or none of it.
+        #[inline]
+        #[track_caller]
+        #[allow(clippy::needless_lifetimes, reason = "a guard needs it")]
+        pub fn contains_many<'a, Q, const N: usize>(
+            &'a self,
+            values: [&Q; N]
+            $(, $guard: $type)?
+        ) -> [bool; N]
+        where
+            T: Borrow<Q> + Ord,
+            Q: Ord + ?Sized,
+        {
+            self.0.get_many(values $(, $guard)?).map(|found| found.is_some())
+        }
+
         /// The stored value that equals `value`.
         #[inline]
         #[track_caller]
