@@ -134,6 +134,87 @@ fn transactions_on_two_maps_nest() {
     assert_eq!((from.len(), to.pin().first()), (99, Some((&99, &99))));
 }
 
+/// Each thread has the turn of its own map, and of another inside that, and wants its neighbor's.
+#[test]
+fn of_writers_that_wait_in_a_circle_one_panics() {
+    isolated(|| {
+        for threads in [2, 3] {
+            let maps = Vec::from_iter((0..threads).map(|_| numbers([])));
+            let meet = Barrier::new(threads);
+            let write = |own: usize| {
+                let (next, between) = (&maps[(own + 1) % threads], numbers([]));
+                maps[own].transaction(|t| {
+                    t.insert(0, 0);
+                    between.transaction(|_| {
+                        meet.wait();
+                        next.pin().insert(1, 1);
+                    });
+                });
+            };
+            // The second round finds nothing left over from the first.
+            for _ in 0..2 {
+                maps.iter().for_each(|map| map.pin().clear());
+                let panics = thread::scope(|scope| {
+                    let all =
+                        Vec::from_iter((0..threads).map(|own| scope.spawn(move || write(own))));
+                    Vec::from_iter(all.into_iter().filter_map(|writer| writer.join().err()))
+                });
+                let [panic] = &panics[..] else { panic!("{} writers panicked", panics.len()) };
+                assert!(panic.downcast_ref::<String>().unwrap().contains("the same order"));
+                assert_eq!(maps.iter().map(|map| map.len()).sum::<usize>(), 2 * (threads - 1));
+            }
+        }
+    });
+}
+
+#[test]
+fn writers_that_nest_in_one_order_never_panic() {
+    isolated(|| {
+        let maps = [(); 3].map(|()| numbers([0]));
+        let write = |outer: usize, inner: usize| {
+            let add = |count: &u64| (thread::yield_now(), count + 1).1;
+            for _ in 0..100 {
+                maps[outer].transaction(|_| _ = maps[inner].pin().update(&0, add));
+            }
+        };
+        thread::scope(|scope| {
+            for (outer, inner) in [(0, 1), (1, 2), (0, 2)] {
+                scope.spawn(move || write(outer, inner));
+            }
+        });
+        // Once no thread uses an order, the opposite one is as good.
+        thread::scope(|scope| _ = [2, 1].map(|outer| scope.spawn(move || write(outer, 0))));
+        assert_eq!(
+            maps.each_ref().map(|map| map.pin().get(&0).copied()),
+            [200, 100, 200].map(Some)
+        );
+    });
+}
+
+/// The waiting writer's guard keeps the reclaimer from making the room that the other waits for.
+#[test]
+fn a_transaction_that_is_paced_ends_although_a_writer_waits_for_it() {
+    isolated(|| {
+        let (map, meet) = (numbers(0..10), Barrier::new(2));
+        map.domain().set_high_water_mark(1);
+        thread::scope(|scope| {
+            map.transaction(|t| {
+                scope.spawn(|| {
+                    let pin = map.pin();
+                    meet.wait();
+                    assert_eq!(pin.remove(&10), Some(&10));
+                });
+                meet.wait();
+                for _ in 0..300 {
+                    map.domain().defer(|| ());
+                    drop(map.pin());
+                }
+                t.insert(10, 10);
+            });
+        });
+    });
+}
+
 /// Without the refusal, a writer that waits for its turn under a guard would make these hang.
 #[test]
 fn waiting_for_readers_in_a_transaction_panics() {

@@ -173,6 +173,38 @@ fn a_key_and_a_value_that_both_panic_in_the_writer_do_not_abort() {
     rig.finish(map);
 }
 
+/// The new entry is dropped during the turn, where its destructor cannot write.
+#[test]
+fn a_clone_that_panics_beside_a_destructor_that_writes_does_not_abort() {
+    isolated(|| {
+        let rig = Rig::default();
+        let map = Arc::new(rig.map((0..40).map(|half| 2 * half)));
+        let (before, writer, four) = (contents(&map), thread::current().id(), rig.item(4));
+        let target = map.clone();
+        rig.hook(move |call, number| {
+            match call {
+                Call::Clone => explode(),
+                Call::Drop if number == 1000 && thread::current().id() == writer => {
+                    target.transaction(|_| ());
+                }
+                _ => {}
+            }
+            None
+        });
+        // In the leaf, at a divider, with a split, and past the end.
+        for key in [4, 8, 5, 100] {
+            let entry = || (rig.item(key), rig.item(1000));
+            assert!(!survives(|| _ = map.pin().insert(rig.item(key), rig.item(1000))));
+            assert!(!survives(|| map.transaction(|t| t.extend(std::iter::once_with(entry)))));
+        }
+        assert!(!survives(|| _ = map.pin().update(&four, |_| rig.item(1000))));
+        rig.unhook();
+        assert_eq!(contents(&map), before);
+        drop(four);
+        rig.finish(Arc::into_inner(map).unwrap());
+    });
+}
+
 #[test]
 fn no_clone_of_a_removed_or_replaced_key_stays_behind() {
     let map = saferecl::collections::RcuBTreeMap::new_in(&saferecl::rcu::RcuDomain::new());

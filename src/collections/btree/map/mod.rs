@@ -44,7 +44,9 @@ use crate::rcu::{Flavor, Memb, RcuDomain, ReadGuard};
 ///
 /// # Readers
 ///
-/// Each lookup is atomic, [`floor`](Self::floor) and [`ceiling`](Self::ceiling) included.
+/// Each lookup is atomic, [`floor`](Self::floor) and [`ceiling`](Self::ceiling) included. Those
+/// two search again if their answer lies between two leaves and a write changes either meanwhile.
+/// So a stream of writes to that very spot can delay them, but a writer that has stopped cannot.
 ///
 /// An iterator gives keys in strict order, from either end. One that is in the map throughout comes
 /// exactly once, and one that comes or goes meanwhile at most once. It shows no part of a
@@ -54,8 +56,7 @@ use crate::rcu::{Flavor, Memb, RcuDomain, ReadGuard};
 /// # Writers
 ///
 /// Writers take turns through a lock, and closures run under it, once. If a closure, `Ord` or
-/// `Clone` panics, the change in hand is not made and the map stays usable. As with any locks,
-/// threads that write to one map during their turn on another must agree on an order.
+/// `Clone` panics, the change in hand is not made and the map stays usable.
 ///
 /// # Keys and values are cloned
 ///
@@ -75,6 +76,9 @@ use crate::rcu::{Flavor, Memb, RcuDomain, ReadGuard};
 ///
 /// A thread whose turn it is, in a transaction or a closure, may read the map and take snapshots.
 /// It panics if it calls one of the map's writers.
+///
+/// Threads that write to one map during their turn on another must agree on an order. Where they
+/// would otherwise wait for each other for ever, the last to arrive panics and the others go on.
 #[doc(alias = "maple_tree", alias = "TreeIndex", alias = "SkipMap")]
 pub struct RcuBTreeMap<K, V, F: Flavor = Memb> {
     pub(super) live: Live<K, V, F>,

@@ -108,6 +108,7 @@ where
     /// Replaces the value of `key`, if it has one, with what `f` makes of it, and returns the new
     /// value.
     #[track_caller]
+    #[allow(clippy::needless_late_init, reason = "it sets the order of drops")]
     pub fn update<'a, Q>(
         &'a self,
         key: &Q,
@@ -118,9 +119,12 @@ where
         K: Borrow<Q>,
         Q: Ord + ?Sized,
     {
+        // Declared first, so that if the key's clone panics it is dropped after the turn.
+        let value;
         let entry = self.live.entry(key, guard);
         let (key, old) = entry.get()?;
-        let (value, key) = (f(old), key.clone());
+        value = f(old);
+        let key = key.clone();
         Some(entry.set(key, value))
     }
 
@@ -259,7 +263,8 @@ where
     /// # Panics
     ///
     /// If `f` calls one of the map's own writers, or waits for a grace period or a barrier of any
-    /// domain. Either could wait for ever.
+    /// domain. Either could wait for ever. Also if it would [deadlock](Self#panics) with a thread
+    /// that nests writes to two maps in the opposite order.
     #[track_caller]
     pub fn transaction<R>(&self, f: impl FnOnce(&mut RcuBTreeMapTransaction<'_, K, V>) -> R) -> R {
         self.live.edit(|draft| refusing_waits(WAITING, || f(RcuBTreeMapTransaction::of(draft))))

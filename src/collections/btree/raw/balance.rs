@@ -5,6 +5,7 @@
 use std::mem::needs_drop;
 
 use super::Draft;
+use super::incoming::Incoming;
 use super::node::{LEVELS, Link, Node};
 use super::search::{BACK, Path};
 
@@ -17,8 +18,7 @@ impl<K: Clone, V: Clone> Draft<'_, K, V> {
     pub(super) unsafe fn insert_at(
         &mut self,
         path: &Path<K, V>,
-        key: K,
-        value: V,
+        new: Incoming<K, V>,
     ) -> (Node<K, V>, usize) {
         let root = self.own_root();
         let mut node = root.unwrap_or_else(|| *self.root.insert(Node::new(0, self.stamp)));
@@ -37,14 +37,14 @@ impl<K: Clone, V: Clone> Draft<'_, K, V> {
                         (true, 0) => len,
                         (true, _) => len - len / 4,
                     };
-                    let right = self.split(parent, node, kept, &key);
+                    let right = self.split(parent, node, kept, new.key());
                     // An entry between the two leaves is less than their divider, or is it.
                     if index > kept || index == kept && (height > 0 || is_last) {
                         (node, index) = (right, index - kept);
                     }
                 }
                 if height == 0 {
-                    node.insert(index, key, value);
+                    node.insert(index, new.into_inner());
                     self.len += 1;
                     return (node, index);
                 }

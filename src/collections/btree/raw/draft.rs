@@ -4,13 +4,14 @@ use std::borrow::Borrow;
 use std::mem::{self, needs_drop};
 use std::panic::{self, AssertUnwindSafe};
 
+use super::incoming::Incoming;
 use super::live::Published;
 use super::node::Node;
 use super::owned::{Parts, Share, Unlinked};
 use super::search::{BACK, End, FRONT, Path, Tree};
+use super::turn::Turn;
 use crate::collections::teardown::drop_all;
 use crate::platform::failure::contain;
-use crate::synchronized::lock::Held;
 
 /// What becomes of a new entry whose key is there already.
 #[derive(Clone, Copy)]
@@ -76,7 +77,7 @@ pub(in super::super) struct Draft<'a, K, V> {
     copied: Vec<Node<K, V>>,
     cut: Vec<Node<K, V>>,
     /// Invariant: the turn of `base`, which therefore does not change.
-    _turn: Held<'a>,
+    _turn: Turn<'a>,
     /// Dropped after the turn, since destructors may write to the map.
     pub(super) spent: Spent<K, V>,
 }
@@ -85,7 +86,7 @@ impl<'a, K, V> Draft<'a, K, V> {
     /// # Safety
     ///
     /// `turn` is that of `base`.
-    pub(super) unsafe fn new(base: &'a Published<K, V>, turn: Held<'a>) -> Self {
+    pub(super) unsafe fn new(base: &'a Published<K, V>, turn: Turn<'a>) -> Self {
         let (root, len) = (base.root(), base.len());
         // No node of a tree has a greater stamp than its root.
         // SAFETY: during the turn the root stays.
@@ -273,16 +274,16 @@ impl<K: Clone, V: Clone> Draft<'_, K, V> {
     pub(super) unsafe fn replace_at(
         &mut self,
         path: &Path<K, V>,
-        key: K,
-        value: V,
+        new: Incoming<K, V>,
     ) -> (Node<K, V>, (K, V)) {
         // SAFETY: the caller's promise, and the path is private.
         unsafe {
             let ((leaf, divider), index) = (self.own_path(path, 0), path.place(0));
             if let Some(divider) = divider.filter(|_| needs_drop::<K>() && index == 0) {
                 // No clone of the old key may stay behind.
-                self.spent.add_key(divider.replace(key.clone()));
+                self.spent.add_key(divider.replace(new.key().clone()));
             }
+            let (key, value) = new.into_inner();
             (leaf, (leaf.key(index).replace(key), leaf.value(index).replace(value)))
         }
     }
@@ -311,16 +312,17 @@ impl<K: Ord + Clone, V: Clone> Draft<'_, K, V> {
         value: V,
         duplicates: Duplicates,
     ) -> Option<V> {
-        let path = self.tree().path_to(&key);
+        let new = Incoming::new(key, value);
+        let path = self.tree().path_to(new.key());
         // SAFETY: the path is new.
         unsafe {
             if !path.found {
-                self.insert_at(&path, key, value);
+                self.insert_at(&path, new);
                 return None;
             }
             let (key, value) = match duplicates {
-                Duplicates::Replace => self.replace_at(&path, key, value).1,
-                Duplicates::Skip => (key, value),
+                Duplicates::Replace => self.replace_at(&path, new).1,
+                Duplicates::Skip => new.into_inner(),
             };
             self.spent.add_key(key);
             Some(value)
@@ -358,22 +360,23 @@ impl<K: Ord + Clone, V: Clone> Draft<'_, K, V> {
     ) {
         // The last leaf, if it is known to be private.
         let mut tail: Option<Node<K, V>> = None;
-        for (key, value) in entries {
+        for new in entries.map(|(key, value)| Incoming::new(key, value)) {
             // SAFETY: `tail` is forgotten or replaced at every change but those to that leaf, and
             // the path is new.
             unsafe {
                 let last = tail.map(|leaf| leaf.entry(leaf.outermost(BACK)));
                 let last = last.or_else(|| self.tree().outermost(BACK));
-                if last.is_some_and(|(last, _)| last.cmp(&key).is_ge()) {
+                if last.is_some_and(|(last, _)| last.cmp(new.key()).is_ge()) {
                     tail = None;
+                    let (key, value) = new.into_inner();
                     self.insert(key, value, duplicates);
                     self.tidy(());
                 } else if let Some(leaf) = tail.filter(|leaf| !leaf.is_full()) {
-                    leaf.insert(leaf.len(), key, value);
+                    leaf.insert(leaf.len(), new.into_inner());
                     self.len += 1;
                 } else {
                     let path = self.tree().path_to_end(BACK).past();
-                    tail = Some(self.insert_at(&path, key, value).0);
+                    tail = Some(self.insert_at(&path, new).0);
                 }
             }
         }

@@ -2,12 +2,13 @@
 
 use std::mem::needs_drop;
 
+use super::incoming::Incoming;
 use super::node::Node;
 use super::owned::{Share, Unlinked};
 use super::search::Path;
+use super::turn::Turn;
 use super::{Draft, Live};
 use crate::rcu::Flavor;
-use crate::synchronized::lock::Held;
 
 /// The writers' turn, and a place in the tree.
 ///
@@ -15,7 +16,7 @@ use crate::synchronized::lock::Held;
 /// `'a`. So every leaf that is in the tree during the turn lives for `'a`.
 pub(in super::super) struct Entry<'a, K, V, F: Flavor> {
     live: &'a Live<K, V, F>,
-    turn: Held<'a>,
+    turn: Turn<'a>,
     path: Path<K, V>,
 }
 
@@ -24,7 +25,7 @@ impl<'a, K, V, F: Flavor> Entry<'a, K, V, F> {
     ///
     /// The type's invariant holds.
     #[inline]
-    pub(super) unsafe fn new(live: &'a Live<K, V, F>, turn: Held<'a>, path: Path<K, V>) -> Self {
+    pub(super) unsafe fn new(live: &'a Live<K, V, F>, turn: Turn<'a>, path: Path<K, V>) -> Self {
         Self { live, turn, path }
     }
 
@@ -54,20 +55,20 @@ where
     /// Inserts or replaces the entry, and returns its new value.
     #[inline]
     pub(in super::super) fn set(self, key: K, value: V) -> &'a V {
-        let (index, found) = (self.path.place(0), self.path.found);
+        let (new, index, found) = (Incoming::new(key, value), self.path.place(0), self.path.found);
         // SAFETY: by the invariant the path holds, and the leaf that takes the entry lives for
         // `'a`.
         unsafe {
             let (leaf, index) = match self.path.leaf {
                 Some(leaf) if (found || !leaf.is_full()) && !self.changes_divider() => {
-                    (self.swap_leaf(leaf, Some((key, value))), index)
+                    (self.swap_leaf(leaf, Some(new)), index)
                 }
                 _ if found => self.draft(|draft, path| {
-                    let (leaf, old) = draft.replace_at(path, key, value);
+                    let (leaf, old) = draft.replace_at(path, new);
                     draft.spent.add_entry(old);
                     (leaf, index)
                 }),
-                _ => self.draft(|draft, path| draft.insert_at(path, key, value)),
+                _ => self.draft(|draft, path| draft.insert_at(path, new)),
             };
             &*leaf.value(index)
         }
@@ -98,7 +99,7 @@ where
     ///
     /// `old` is the path's leaf, and the copy neither overflows nor is empty.
     #[inline]
-    unsafe fn swap_leaf(self, old: Node<K, V>, new: Option<(K, V)>) -> Node<K, V> {
+    unsafe fn swap_leaf(self, old: Node<K, V>, new: Option<Incoming<K, V>>) -> Node<K, V> {
         let (domain, published) = (self.live.domain(), &self.live.published);
         let (index, gone) = (self.path.place(0), usize::from(self.path.found));
         let len = published.len() + usize::from(new.is_some()) - gone;

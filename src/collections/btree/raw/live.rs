@@ -6,17 +6,13 @@ use std::marker::PhantomData;
 use super::node::{Link, Node};
 use super::owned::Share;
 use super::search::{End, Path};
+use super::turn::{Turn, Turns};
 use super::{Draft, Entry, Frozen, Tree, Walk};
 use crate::platform::failure::lock;
 use crate::platform::sync::Mutex;
 use crate::platform::sync::atomic::AtomicUsize;
 use crate::platform::sync::atomic::Ordering::Relaxed;
 use crate::rcu::{Flavor, RcuDomain, ReadGuard};
-use crate::synchronized::lock::{Held, Lock};
-
-const REENTERED: &str = "this thread is already writing to this ordered map or set, in a \
-    transaction, a closure or a method of a key or value: make the change through the transaction, \
-    or after it is done";
 
 /// Invariant: owns a share of `root`. Through `&self`, the tree changes only under both locks.
 #[repr(C)]
@@ -27,7 +23,7 @@ pub(super) struct Published<K, V> {
     /// Only a count, which orders nothing.
     len: AtomicUsize,
     /// Held for a whole write, user code included.
-    turn: Lock,
+    turns: Turns,
     /// Held to share the root or to change a link, and never around user code. So a snapshot has
     /// the right length, no swing follows it, and it does not wait for a transaction.
     gate: Mutex<()>,
@@ -127,7 +123,7 @@ impl<K, V, F: Flavor> Live<K, V, F> {
             root: Link::new(start.root.map(Share::into_node)),
             _apart: Default::default(),
             len: AtomicUsize::new(start.len),
-            turn: Lock::new(),
+            turns: Turns::new(),
             gate: Mutex::new(()),
             invariant: PhantomData,
         };
@@ -166,13 +162,13 @@ impl<K, V, F: Flavor> Live<K, V, F> {
     #[inline]
     #[track_caller]
     pub(in super::super) fn assert_not_writing(&self) {
-        assert!(!self.published.turn.is_held_by_this_thread(), "{REENTERED}");
+        self.published.turns.assert_not_ours();
     }
 
     #[inline]
     #[track_caller]
-    fn turn(&self) -> Held<'_> {
-        self.published.turn.lock().expect(REENTERED)
+    fn turn(&self) -> Turn<'_> {
+        self.published.turns.take()
     }
 }
 

@@ -32,10 +32,12 @@ mod balance;
 mod draft;
 mod drain;
 mod entry;
+mod incoming;
 mod live;
 mod node;
 mod owned;
 mod search;
+mod turn;
 mod walk;
 
 pub(super) use draft::{Draft, Duplicates};

@@ -302,7 +302,7 @@ impl<K, V> Node<K, V> {
 
     /// Of a leaf that is not full, with `index <= len`.
     #[inline]
-    pub(super) unsafe fn insert(self, index: usize, key: K, value: V) {
+    pub(super) unsafe fn insert(self, index: usize, (key, value): (K, V)) {
         // SAFETY: there is room, and the gap is filled at once.
         unsafe {
             self.open(index, 1);

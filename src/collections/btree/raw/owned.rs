@@ -8,6 +8,7 @@ use std::ptr::NonNull;
 use std::slice;
 
 use super::Tree;
+use super::incoming::Incoming;
 use super::node::{LEAF_BYTES, Link, Node};
 use crate::collections::teardown::drop_all;
 use crate::platform::failure::fatal;
@@ -132,16 +133,19 @@ impl<K: Clone, V: Clone> Node<K, V> {
     ///
     /// The caller gives up `blank`, an empty leaf with room for the result. `gap` is within `len`.
     #[inline]
-    pub(super) unsafe fn splice(self, blank: Self, gap: Range<usize>, new: Option<(K, V)>) -> Self {
-        // In two locals, since a tuple whose halves both panic in `drop` aborts.
-        let (key, value) = new.unzip();
+    pub(super) unsafe fn splice(
+        self,
+        blank: Self,
+        gap: Range<usize>,
+        new: Option<Incoming<K, V>>,
+    ) -> Self {
         let mut copy = Parts { node: blank, keys: 0..0, items: 0..0 };
         // SAFETY: the caller's promise. `copy` counts each part as it is written.
         unsafe {
             let (keys, values) = (self.keys(), self.values());
             append(keys.get_unchecked(..gap.start), blank.key(0), &mut copy.keys.end);
             append(values.get_unchecked(..gap.start), blank.value(0), &mut copy.items.end);
-            if let (Some(key), Some(value)) = (key, value) {
+            if let Some((key, value)) = new.map(Incoming::into_inner) {
                 blank.key(gap.start).write(key);
                 blank.value(gap.start).write(value);
                 (copy.keys.end, copy.items.end) = (gap.start + 1, gap.start + 1);
@@ -317,5 +321,34 @@ unsafe fn drop_shell<K, V>(memory: NonNull<u8>) {
     unsafe {
         let parts = ManuallyDrop::new(Parts::<K, V>::of(Node::at(memory)));
         parts.node.drop_parts(parts.keys.clone(), parts.items.clone());
+    }
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    /// How a child ends that adds an owner to a node with this many.
+    fn status_after_sharing(owners: usize) -> libc::c_int {
+        let (node, mut status) = (Node::<u8, u8>::new(0, 0), -1);
+        // SAFETY: the node is ours. The child takes no lock but `malloc`'s, which `fork` resets.
+        unsafe {
+            node.header().owners.store(owners, Relaxed);
+            let child = libc::fork();
+            if child == 0 {
+                libc::close(libc::STDERR_FILENO);
+                mem::forget(node.share());
+                libc::_exit(0);
+            }
+            assert_eq!(libc::waitpid(child, &mut status, 0), child);
+            node.free();
+        }
+        status
+    }
+
+    #[test]
+    fn leaked_snapshots_abort_before_the_count_wraps() {
+        assert_eq!(status_after_sharing(usize::MAX / 2), 0);
+        assert_eq!(libc::WTERMSIG(status_after_sharing(usize::MAX / 2 + 1)), libc::SIGABRT);
     }
 }
