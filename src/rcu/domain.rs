@@ -67,8 +67,7 @@ impl<F: Flavor> RcuDomain<F> {
         unsafe { ReadGuard::new(self, self.raw.lock()) }
     }
 
-    /// Opens a read section without a guard, for code whose sections do not follow scopes. It waits
-    /// only where [`read_lock`](Self::read_lock) does.
+    /// Opens a read section without a guard, for code whose sections do not follow scopes.
     ///
     /// # Safety
     ///
@@ -79,7 +78,7 @@ impl<F: Flavor> RcuDomain<F> {
         self.raw.lock_unscoped();
     }
 
-    /// Calls [`lock`](Self::lock), which cannot fail, and returns `true`.
+    /// Calls [`lock`](Self::lock), which never waits, and returns `true`.
     ///
     /// # Safety
     ///
@@ -91,6 +90,9 @@ impl<F: Flavor> RcuDomain<F> {
     }
 
     /// Closes this thread's latest [`lock`](Self::lock). It never runs a deleter.
+    ///
+    /// A thread that retired objects in a section, near the
+    /// [high-water mark](Self::set_high_water_mark), is slowed here once it has left the outermost.
     ///
     /// # Safety
     ///

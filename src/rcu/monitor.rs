@@ -27,9 +27,10 @@ impl<F: Flavor> RcuDomain<F> {
     /// - When nothing has been reclaimed for 100 ms, a reader or a deleter is stalled. Writers then
     ///   go on at a reduced pace, and the backlog grows until the stall ends.
     /// - Inside a read section, a thread waits for deleters that are running and never for a grace
-    ///   period. It makes up for that when it next opens an outermost section, or if it stays online
-    ///   with QSBR, at its next quiescent state. The backlog can pass the bound by twice what each
-    ///   thread retires in one section.
+    ///   period. It makes up for that between sections: in [`read_lock`](Self::read_lock) or
+    ///   [`unlock`](Self::unlock), or if it stays online with QSBR, at its next quiescent state. The
+    ///   backlog can pass the bound by twice what each thread retires in one section, or in one
+    ///   grace period if C's own calls end its sections.
     /// - A deleter never waits.
     pub fn set_high_water_mark(&self, objects: usize) {
         self.engine().set_high_water_mark(objects);

@@ -20,6 +20,7 @@ mod on_linux {
 
     for_flavors!(all, isolated:
         a_debt_is_paid_once_and_never_inside_a_section,
+        an_unscoped_lock_never_waits,
     );
 }
 
@@ -113,6 +114,21 @@ fn so_is_a_thread_that_announces_quiescent_states_as_in_c() {
     });
 }
 
+#[test]
+#[cfg(urcu_memb)]
+fn so_is_a_thread_that_locks_as_in_c() {
+    use saferecl::rcu::c::memb::{rcu_read_lock, rcu_read_unlock};
+
+    isolated(|| {
+        // SAFETY: the section is closed on this thread.
+        assert_bounded::<rcu::Memb>(|| unsafe {
+            rcu_read_lock();
+            rcu::defer(|| ());
+            rcu_read_unlock();
+        });
+    });
+}
+
 #[cfg(target_os = "linux")]
 fn a_debt_is_paid_once_and_never_inside_a_section<F: Flavor>() {
     let domain = RcuDomain::<F>::global();
@@ -129,6 +145,32 @@ fn a_debt_is_paid_once_and_never_inside_a_section<F: Flavor>() {
     assert!(read_much() < 5);
     drop(guard);
     assert!(read_much() < 50);
+    reader.finish();
+}
+
+#[cfg(target_os = "linux")]
+fn an_unscoped_lock_never_waits<F: Flavor>() {
+    let domain = RcuDomain::<F>::global();
+    domain.start_threads().unwrap();
+    domain.set_high_water_mark(MARK as usize);
+    let reader = ParkedReader::new(domain);
+    let run_into_debt = || {
+        let _guard = domain.read_lock();
+        (0..MARK).for_each(|_| domain.defer(|| ()));
+    };
+    let sleeps_in_lock = |attempt| {
+        run_into_debt();
+        let before = sleeps();
+        // SAFETY: the section is closed on this thread.
+        unsafe {
+            if attempt % 2 == 0 { domain.lock() } else { assert!(domain.try_lock()) }
+            let slept = sleeps() != before;
+            domain.unlock();
+            slept
+        }
+    };
+    // Paying would show in each attempt. Reading the count can itself sleep, though rarely.
+    assert!((0..40).filter(|&attempt| sleeps_in_lock(attempt)).count() < 10);
     reader.finish();
 }
 

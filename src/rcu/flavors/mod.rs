@@ -102,6 +102,7 @@ pub(crate) unsafe trait RawDomain: Send + Sync + 'static {
     /// Tells domains of one flavor apart.
     fn id(&self) -> usize;
 
+    /// A thread in debt pays first.
     fn lock(&self) -> Token;
 
     /// # Safety
@@ -110,9 +111,11 @@ pub(crate) unsafe trait RawDomain: Send + Sync + 'static {
     /// `Send`, this thread opened it.
     unsafe fn unlock(&self, section: Token);
 
-    /// Opens a section whose token the domain keeps.
+    /// Opens a section whose token the domain keeps. It never waits, so it pays no debt.
     fn lock_unscoped(&self);
 
+    /// A thread in debt pays afterwards.
+    ///
     /// # Safety
     ///
     /// This thread has an open `lock_unscoped` on this domain.

@@ -72,12 +72,27 @@ impl<L: Linked> Counted<L> {
         }
     }
 
+    #[inline]
+    fn open(pays_debt: bool) -> Token {
+        let record = L::with_local(|local| local.fast.get());
+        // C may have unregistered the thread since the last section. It cannot with bp.
+        // SAFETY: the record is this thread's, or a stand-in, and not bp's.
+        let usable = cfg!(urcu_inline) && (Self::BULLETPROOF || unsafe { record.is_registered() });
+        if usable && Self::enter(record, Self::FENCED) {
+            return Token(record.address());
+        }
+        Self::lock_slow(pays_debt);
+        Token::EMPTY
+    }
+
     /// A first use, a missing `membarrier`, an unknown layout, a debt, or too deep a nesting.
     #[cold]
     #[inline(never)]
-    fn lock_slow() {
+    fn lock_slow(pays_debt: bool) {
         let entered = L::with_local(|local| {
-            L::library().pay_any_debt(local);
+            if pays_debt {
+                L::library().pay_any_debt();
+            }
             let record = L::library().attach(local);
             if may_inline() {
                 return Self::enter(record, true);
@@ -133,15 +148,7 @@ unsafe impl<L: Linked> RawDomain for Counted<L> {
 
     #[inline]
     fn lock(&self) -> Token {
-        let record = L::with_local(|local| local.fast.get());
-        // C may have unregistered the thread since the last section. It cannot with bp.
-        // SAFETY: the record is this thread's, or a stand-in, and not bp's.
-        let usable = cfg!(urcu_inline) && (Self::BULLETPROOF || unsafe { record.is_registered() });
-        if usable && Self::enter(record, Self::FENCED) {
-            return Token(record.address());
-        }
-        Self::lock_slow();
-        Token::EMPTY
+        Self::open(true)
     }
 
     #[inline]
@@ -157,15 +164,18 @@ unsafe impl<L: Linked> RawDomain for Counted<L> {
 
     #[inline]
     fn lock_unscoped(&self) {
-        self.lock();
+        Self::open(false);
     }
 
     #[inline]
     unsafe fn unlock_unscoped(&self) {
         let record = L::with_local(|local| local.fast.get());
-        let fast = record != Record::TOO_DEEP;
-        // SAFETY: the caller has a section open, and either token can end it.
-        unsafe { self.unlock(if fast { Token(record.address()) } else { Token::EMPTY }) }
+        if record != Record::TOO_DEEP {
+            return Self::leave(record, Self::FENCED);
+        }
+        // SAFETY: the caller has a section open.
+        unsafe { Self::unlock_slow() };
+        L::library().pay_any_debt();
     }
 
     fn open_handle(&self) -> Result<Token, ThreadError> {

@@ -41,7 +41,6 @@ pub(in crate::rcu) unsafe fn read_lock<F: UrcuFlavor>() {
         } else if may_inline() {
             raw.lock_unscoped();
         } else {
-            F::library().pay_any_debt(local);
             F::library().attach(local);
             // SAFETY: the thread is registered, and the caller vouches for the count.
             unsafe { call!(F::library(), read_lock()) }
@@ -67,7 +66,8 @@ pub(in crate::rcu) unsafe fn read_unlock<F: UrcuFlavor>() {
             unsafe { raw.unlock_unscoped() }
         } else {
             // SAFETY: as above.
-            unsafe { call!(F::library(), read_unlock()) }
+            unsafe { call!(F::library(), read_unlock()) };
+            F::library().pay_any_debt();
         }
     });
 }
@@ -114,7 +114,7 @@ pub(in crate::rcu) unsafe fn unregister_thread<F: UrcuFlavor>() {
 pub(in crate::rcu) fn thread_online<F: UrcuFlavor>() {
     if is_qsbr::<F>() {
         F::with_local(|local| {
-            F::library().pay_any_debt(local);
+            F::library().pay_any_debt();
             F::library().attach(local);
             if !F::library().is_reading() {
                 // SAFETY: the thread is registered and offline.

@@ -125,9 +125,10 @@ impl Library {
         }
     }
 
-    /// Call it where this thread may be between sections.
-    pub(super) fn pay_any_debt(&'static self, local: &Local) {
-        if local.in_debt.get() {
+    /// Call it where this thread may be between sections. The "C" ABI spares callers a landing pad.
+    #[cold]
+    pub(super) extern "C" fn pay_any_debt(&'static self) {
+        if self.is_in_debt() {
             self.engine().pay_debt();
         }
     }

@@ -25,10 +25,48 @@ const COUNTED: Token = Token(ptr::dangling());
 pub(crate) struct Quiescent<L>(pub(super) PhantomData<L>);
 
 impl<L: Linked> Quiescent<L> {
-    /// Makes sure that the thread is online, and returns its record.
+    #[inline]
+    fn open(raise: impl FnOnce(&Local)) {
+        L::with_local(|local| {
+            let sections = local.sections.get().checked_add(1);
+            local.sections.set(sections.expect("too many nested RCU read sections"));
+            // The record decides, since C may have taken the thread offline or unregistered it.
+            if local.fast.get().counter().load(Relaxed) == 0 {
+                raise(local);
+            }
+        });
+    }
+
+    /// # Safety
+    ///
+    /// This thread has a section from `open`, and gives it up.
+    #[inline]
+    unsafe fn close(after_lowering: impl FnOnce()) {
+        L::with_local(|local| {
+            let sections = local.sections.get() - 1;
+            local.sections.set(sections);
+            if sections > 0 || local.handle_online.get() {
+            } else if local.kept_online.get() {
+                // SAFETY: guards of the handle exist only while it is online.
+                unsafe { Self::announce(local.fast.get()) }
+            } else if local.raised.get() {
+                Self::lower_after_section();
+                after_lowering();
+            }
+        });
+    }
+
     #[cold]
-    fn raise(local: &Local) -> Record {
-        L::library().pay_any_debt(local);
+    fn pay_and_raise(local: &Local) {
+        if local.in_debt.get() {
+            L::library().pay_any_debt();
+        }
+        Self::raise(local);
+    }
+
+    /// Makes sure that the thread is online.
+    #[cold]
+    fn raise(local: &Local) {
         let record = L::library().attach(local);
         if !L::library().is_reading() {
             local.raised.set(true);
@@ -43,7 +81,6 @@ impl<L: Linked> Quiescent<L> {
                 unsafe { call!(L::library(), thread_online()) }
             }
         }
-        record
     }
 
     /// Takes the thread offline if Rust brought it online and has no reason left.
@@ -122,9 +159,9 @@ impl<L: Linked> Quiescent<L> {
             Some(_) if local.in_debt.get() && L::library().is_reading() => {
                 // SAFETY: no section is open, and the caller vouches for the handle.
                 unsafe { Self::go_offline(local) };
-                // Raising pays the debt, and must not change who takes the thread offline.
+                // This must not change who takes the thread offline.
                 let raised = local.raised.get();
-                Self::raise(local);
+                Self::pay_and_raise(local);
                 local.raised.set(raised);
             }
             Some(record) if may_inline() && record.counter().load(Relaxed) != 0 => {
@@ -157,7 +194,7 @@ struct Offline<'a, L: Linked> {
 
 impl<L: Linked> Drop for Offline<'_, L> {
     fn drop(&mut self) {
-        Quiescent::<L>::raise(self.local);
+        Quiescent::<L>::pay_and_raise(self.local);
         self.local.handle_online.set(true);
         self.local.kept_online.set(self.local.kept_online.get() || self.was_kept_online);
         self.local.raised.set(self.was_raised);
@@ -179,44 +216,27 @@ unsafe impl<L: Linked> RawDomain for Quiescent<L> {
 
     #[inline]
     fn lock(&self) -> Token {
-        L::with_local(|local| {
-            let sections = local.sections.get().checked_add(1);
-            local.sections.set(sections.expect("too many nested RCU read sections"));
-            // The record decides, since C may have taken the thread offline or unregistered it.
-            if local.fast.get().counter().load(Relaxed) == 0 {
-                Self::raise(local);
-            }
-        });
+        Self::open(Self::pay_and_raise);
         COUNTED
     }
 
     #[inline]
     unsafe fn unlock(&self, section: Token) {
-        if section.0.is_null() {
-            return;
+        if !section.0.is_null() {
+            // SAFETY: such a token comes from `lock`, and the caller gives it up.
+            unsafe { Self::close(|| ()) }
         }
-        L::with_local(|local| {
-            let sections = local.sections.get() - 1;
-            local.sections.set(sections);
-            if sections > 0 || local.handle_online.get() {
-            } else if local.kept_online.get() {
-                // SAFETY: guards of the handle exist only while it is online.
-                unsafe { Self::announce(local.fast.get()) }
-            } else if local.raised.get() {
-                Self::lower_after_section();
-            }
-        });
     }
 
     #[inline]
     fn lock_unscoped(&self) {
-        self.lock();
+        Self::open(Self::raise);
     }
 
     #[inline]
     unsafe fn unlock_unscoped(&self) {
         // SAFETY: the caller has such a section open.
-        unsafe { self.unlock(COUNTED) }
+        unsafe { Self::close(|| L::library().pay_any_debt()) }
     }
 
     fn open_handle(&self) -> Result<Token, ThreadError> {
@@ -225,7 +245,9 @@ unsafe impl<L: Linked> RawDomain for Quiescent<L> {
                 return Err(ThreadError::HandleExists);
             }
             local.handle_online.set(true);
-            Ok(Token(Self::raise(local).address()))
+            Self::pay_and_raise(local);
+            // A stand-in, if the record's layout is not known.
+            Ok(Token(local.fast.get().address()))
         })
     }
 
@@ -248,7 +270,7 @@ unsafe impl<L: Linked> RawDomain for Quiescent<L> {
 
     #[inline]
     unsafe fn handle_quiescent_state(&self, handle: Token) {
-        // SAFETY: the token is this thread's record, and the caller vouches for the guards.
+        // SAFETY: the token is this thread's record or a stand-in, and no guard borrows the handle.
         unsafe { Self::announce(Record::new(handle.0)) }
     }
 
@@ -279,7 +301,7 @@ unsafe impl<L: Linked> RawDomain for Quiescent<L> {
     fn thread_online(&self) {
         L::with_local(|local| {
             local.kept_online.set(true);
-            Self::raise(local);
+            Self::pay_and_raise(local);
         });
     }
 

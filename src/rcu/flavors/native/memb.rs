@@ -98,6 +98,13 @@ impl Local {
         !ptr::eq(self.fast.get(), self.counts.get())
     }
 
+    #[inline]
+    fn pay_any_debt(&self) {
+        if self.is_in_debt() {
+            Native.engine().pay_debt();
+        }
+    }
+
     fn attach(&self) {
         if !self.is_attached() && thread_exit::arm(&AT_EXIT) {
             // Until the fence is chosen, every light fence is a full one.
@@ -144,13 +151,20 @@ pub(in crate::rcu) fn is_reading() -> bool {
 pub(crate) struct Native;
 
 impl Native {
+    #[inline]
+    fn open(pays_debt: bool) -> Token {
+        // Unlike `with`, `try_with` is inlined across codegen units.
+        let counts = LOCAL.try_with(|local| local.fast.get()).unwrap_or(&STAND_IN);
+        READERS.lock_with(Some((counts, FREE)), || Self::open_counted(pays_debt))
+    }
+
     /// Opens a thread's first section, a nested one, or one after a debt, and returns its phase.
     #[cold]
     #[inline(never)]
-    fn open() -> usize {
+    fn open_counted(pays_debt: bool) -> usize {
         LOCAL.with(|local| {
-            if local.is_in_debt() {
-                Native.engine().pay_debt();
+            if pays_debt {
+                local.pay_any_debt();
             }
             local.attach();
             local.counted.set(deeper(local.counted.get()));
@@ -188,9 +202,7 @@ unsafe impl RawDomain for Native {
 
     #[inline]
     fn lock(&self) -> Token {
-        // Unlike `with`, `try_with` is inlined across codegen units.
-        let counts = LOCAL.try_with(|local| local.fast.get()).unwrap_or(&STAND_IN);
-        READERS.lock_with(Some((counts, FREE)), Self::open)
+        Self::open(true)
     }
 
     #[inline]
@@ -202,7 +214,7 @@ unsafe impl RawDomain for Native {
     fn lock_unscoped(&self) {
         LOCAL.with(|local| {
             if local.unscoped.replace(deeper(local.unscoped.get())) == 0 {
-                local.unscoped_section.set(self.lock());
+                local.unscoped_section.set(Self::open(false));
             }
         });
     }
@@ -214,6 +226,7 @@ unsafe impl RawDomain for Native {
             if open == 0 {
                 // SAFETY: the first of these locks opened it, and this is the last.
                 unsafe { self.unlock(local.unscoped_section.get()) };
+                local.pay_any_debt();
             }
         });
     }

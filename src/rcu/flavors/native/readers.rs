@@ -143,7 +143,8 @@ impl Readers {
         }
     }
 
-    /// Opens a counted section and returns its phase. A thread in debt calls `pay` first.
+    /// Opens a counted section and returns its phase. A thread in debt calls `pay` first, and
+    /// stays in debt if that does nothing.
     #[inline]
     pub(super) fn open(&self, pay: impl FnOnce()) -> usize {
         self.slots.with(|slot| {

@@ -156,7 +156,7 @@ unsafe impl RawDomain for Handle {
     }
 
     fn lock_unscoped(&self) {
-        let section = (self.id(), self.lock());
+        let section = (self.id(), self.readers.lock(|| self.readers.open(|| ())));
         UNSCOPED.with(|sections| sections.borrow_mut().push(section));
     }
 
@@ -171,6 +171,9 @@ unsafe impl RawDomain for Handle {
                 sections.shrink_to_fit();
             }
         });
+        if self.readers.is_in_debt() {
+            self.engine().pay_debt();
+        }
     }
 }
 
