@@ -18,6 +18,7 @@ for_flavors!(all:
     kept_memory_is_freed_when_other_work_takes_its_place,
     an_idle_domain_gives_memory_back,
     an_allocator_that_retires_corrupts_nothing,
+    threads_that_come_and_go_share_their_slots,
 );
 
 /// A size that nothing else allocates.
@@ -65,6 +66,19 @@ fn allocations(f: impl FnOnce()) -> usize {
     let before = ALLOCATIONS.get();
     f();
     ALLOCATIONS.get() - before
+}
+
+fn threads_that_come_and_go_share_their_slots<F: Flavor>() {
+    let first_read = || {
+        let before = BYTES.get();
+        drop(RcuDomain::<F>::global().read_lock());
+        BYTES.get() - before
+    };
+    isolated(|| {
+        // With a slot for each, the sixty-first would allocate sixty-four cache lines.
+        let bytes = (0..70).map(|_| std::thread::spawn(first_read).join().unwrap());
+        assert!(bytes.skip(1).max().unwrap() < 2048);
+    });
 }
 
 fn intrusive_retirement_never_allocates<F: Flavor>() {

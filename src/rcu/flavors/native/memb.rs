@@ -106,10 +106,16 @@ impl Local {
     }
 
     fn attach(&self) {
-        if !self.is_attached() && thread_exit::arm(&AT_EXIT) {
+        if self.is_attached() {
+            return;
+        }
+        // Before the hook. Where thread-locals are keys, Windows destroys the youngest first, and
+        // the lease can be given back only while its own are left.
+        let lease = Lease::take();
+        if thread_exit::arm(&AT_EXIT) {
             // Until the fence is chosen, every light fence is a full one.
             crate::fence::init();
-            self.lease.set(Some(ManuallyDrop::new(Lease::take())));
+            self.lease.set(Some(ManuallyDrop::new(lease)));
             self.counts.set(READERS.counts());
             self.set_in_debt(false);
             ATTACHED.fetch_add(1, Relaxed);
