@@ -43,6 +43,10 @@ const CROSSING_TIME: Duration = Duration::from_millis(250);
 /// an online QSBR thread.
 #[track_caller]
 pub fn reclaim_all() {
+    assert!(
+        !hazard::in_deleter(),
+        "reclaim_all in a deleter would wait for itself: wait on another thread"
+    );
     let (mut rcu, hazard) = (rcu::all_domains(), HazardDomain::global());
     let start = Instant::now();
     for crossings in 1.. {

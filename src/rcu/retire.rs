@@ -52,7 +52,8 @@ impl<F: Flavor> RcuDomain<F> {
     /// Calls [`T::reclaim`](RcuObject::reclaim) once every read section that is open now has ended.
     ///
     /// The object's own [`RcuHead`] queues it, so this never allocates once the domain's threads
-    /// [have started](Self::start_threads).
+    /// [have started](Self::start_threads), except in a deleter during
+    /// [`reclaim_all`](crate::reclaim_all).
     ///
     /// # Safety
     ///

@@ -188,6 +188,28 @@ fn a_drop_can_spawn_on_tokio<F: Flavor>() {
 }
 
 #[test]
+fn a_hook_that_is_replaced_while_it_runs_may_own_the_last_handle() {
+    isolated(|| {
+        for reclaimers in [1, 2] {
+            let (domain, drops) = (RcuDomain::new(), Drops::new());
+            let ((started, has_started), (finish, may_finish)) = (mpsc::channel(), mpsc::channel());
+            // The original handle goes first, so that dropping the other one waits for nothing.
+            let domain = { domain }.clone();
+            let (handle, value) = (domain.clone(), drops.make(0));
+            domain.set_max_reclaimers(reclaimers);
+            domain.set_deleter_context(move |run| (&handle, run()).1);
+            domain.defer(move || started.send(()).map(|()| may_finish.recv().unwrap()).unwrap());
+            has_started.recv().unwrap();
+            domain.set_deleter_context(|run| run());
+            domain.defer(|| drop(value));
+            drop(domain);
+            finish.send(()).unwrap();
+            wait_until("the next round has run", || drops.live() == 0);
+        }
+    });
+}
+
+#[test]
 fn a_hook_that_misbehaves_loses_and_repeats_nothing() {
     let hooks: [fn(&mut dyn FnMut()); 4] = [
         |_| (),

@@ -146,6 +146,22 @@ fn it_panics_under_a_guard_and_in_a_deleter<F: Flavor>() {
 }
 
 #[test]
+fn it_panics_in_a_hazard_deleter_before_it_waits() {
+    isolated(|| {
+        let (reader, (done, is_done)) = (ParkedReader::new(rcu::default_domain()), mpsc::channel());
+        rcu::defer(|| ());
+        let misuse = move || {
+            assert_panics("in a deleter", reclaim_all);
+            done.send(()).unwrap();
+        };
+        retire_with_hazard_pointers(Box::new(misuse));
+        saferecl::hazard::HazardDomain::global().clean_up();
+        is_done.recv().unwrap();
+        reader.finish();
+    });
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn it_starts_no_thread_for_hazard_pointers() {
     isolated(|| {

@@ -16,11 +16,12 @@ pub(crate) type Hook = Box<dyn Fn(&mut dyn FnMut()) + Send + Sync>;
 
 pub(super) struct Context(Option<Hook>);
 
-// The hook is user code, and its last owner may be a thread of ours.
+// The hook is user code, and its last owner may be the thread that runs a round. It counts as a
+// deleter to the end, or a barrier or a domain's last handle in it would wait for that round.
 impl Drop for Context {
     fn drop(&mut self) {
         tsan::acquire_owners(self);
-        contain(|| self.0 = None);
+        lineage::as_deleter(|| _ = contain(|| self.0 = None));
     }
 }
 
@@ -156,6 +157,8 @@ impl Engine {
                 self.queues.iter().for_each(|queue| queue.run_claimed(&self.pool, &mut ran));
                 heads.run(&mut ran);
             });
+            // While the watchdog still looks on.
+            drop(context);
         }
         progress.deleting.store(false, Relaxed);
     }

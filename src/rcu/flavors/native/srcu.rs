@@ -31,9 +31,9 @@ use crate::rcu::flavors::{Flavor, RawDomain, Sealed, Token, profile, reading};
 ///
 /// A domain lives for as long as any handle to it: the [`RcuDomain`](crate::rcu::RcuDomain), its
 /// clones, and the cells made in it. Dropping the last one runs what is pending, without waiting for
-/// leaked guards, and ends the domain's threads. In a deleter or a read section of another flavor,
-/// where waiting could deadlock, the reclaimer may do that shortly afterwards instead. The threads
-/// also exit whenever the domain has been idle for a quarter of a second.
+/// leaked guards, and ends the domain's threads. In a deleter, a transaction or a read section of
+/// another flavor, where waiting could deadlock, the reclaimer may do that shortly afterwards
+/// instead. The threads also exit whenever the domain has been idle for a quarter of a second.
 ///
 /// A deleter that retires owns a handle, so the last one may be inside the garbage. Dropping the
 /// handle that [`new`](crate::rcu::RcuDomain::new) returned therefore waits while the reclaimer runs
