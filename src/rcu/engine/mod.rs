@@ -55,8 +55,6 @@ pub(crate) use self::task::Block;
 use self::throttle::Throttle;
 use self::wait::Barriers;
 pub(crate) use self::wait::{Goal, refusing_waits};
-#[cfg(urcu)]
-pub(super) use self::watchdog::Call;
 use self::watchdog::Watch;
 pub(super) use self::worker::RETRY;
 use self::worker::{Stay, Worker};

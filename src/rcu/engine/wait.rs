@@ -116,7 +116,7 @@ impl Engine {
 
     pub(super) fn wait_for_foreign_callbacks(&self) {
         if self.backend.has_foreign_callbacks() {
-            self.watched(Call::Callbacks, || self.backend.foreign_barrier());
+            self.watched_for_callbacks(|| self.backend.foreign_barrier());
         }
     }
 

@@ -32,7 +32,7 @@ pub(crate) type Hook = Arc<dyn Fn(&StallReport) + Send + Sync>;
 
 /// What can block in code that is not ours, apart from grace periods and deleters.
 #[derive(Clone, Copy)]
-pub(crate) enum Call {
+pub(super) enum Call {
     /// A wait for foreign callbacks, which wait for readers in turn.
     Callbacks,
     Wakers(Goal),
@@ -116,13 +116,18 @@ impl Engine {
     }
 
     /// Runs `f`, which must not unwind, and has it reported if it stalls.
-    pub(crate) fn watched(&self, call: Call, f: impl FnOnce()) {
+    pub(super) fn watched(&self, call: Call, f: impl FnOnce()) {
         let calls = &self.watch.calls[call.index()];
         // SeqCst: see `Watch::armed`.
         calls.begun.fetch_add(1, SeqCst);
         self.watch();
         f();
         calls.ended.fetch_add(1, Relaxed);
+    }
+
+    /// The same for an `f` that waits for foreign callbacks.
+    pub(crate) fn watched_for_callbacks(&self, f: impl FnOnce()) {
+        self.watched(Call::Callbacks, f);
     }
 
     /// Has the watchdog look at this domain until it is idle again.

@@ -3,7 +3,7 @@
 use super::libraries;
 use super::library::Protocol;
 use crate::platform::fork_gate::ForkError;
-use crate::rcu::engine::{Backend, Call};
+use crate::rcu::engine::Backend;
 
 /// A flavor's handlers.
 pub(super) struct Handlers {
@@ -43,7 +43,7 @@ impl Paused {
             if library.registry.len() == 0 {
                 pause();
             } else {
-                library.engine().watched(Call::Callbacks, pause);
+                library.engine().watched_for_callbacks(pause);
             }
         }
         paused
