@@ -2,6 +2,9 @@
 
 use std::cell::Cell;
 use std::io;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::time::{Duration, Instant};
 
 use super::fork_gate::{Activity, Starting};
 use super::resident;
@@ -12,6 +15,12 @@ thread_local! {
     static AFTER_WORK: Cell<Option<fn()>> = const { Cell::new(None) };
 }
 
+/// How many threads from [`spawn_detached`] have yet to run. Like the next, it orders nothing, and
+/// so is no part of a model.
+static PENDING: AtomicUsize = AtomicUsize::new(0);
+/// Whether a wait for those has given up since one last began to run.
+static OVERDUE: AtomicBool = AtomicBool::new(false);
+
 /// Starts `saferecl-{role}`, which gets none of the program's signals and is not pinned.
 pub(crate) fn spawn(
     role: &str,
@@ -21,8 +30,49 @@ pub(crate) fn spawn(
 }
 
 /// As [`spawn`], for a thread that the user did not ask for, and so may be started from anywhere.
+/// It may be created only after this call: see [`await_starts`].
 pub(crate) fn spawn_detached(role: &str, body: impl FnOnce() + Send + 'static) -> io::Result<()> {
-    start(role, body, resident::spawn_detached)
+    struct Pending;
+    impl Drop for Pending {
+        fn drop(&mut self) {
+            OVERDUE.store(false, Relaxed);
+            PENDING.fetch_sub(1, Relaxed);
+        }
+    }
+
+    // Our own threads took the loader's lock when they began, and spawn without it.
+    if is_current() {
+        return spawn(role, body).map(drop);
+    }
+    start(role, body, |builder, body| {
+        PENDING.fetch_add(1, Relaxed);
+        let pending = Pending;
+        resident::spawn_detached(builder, move || {
+            // First, so that no child of `fork` inherits the count.
+            drop(pending);
+            body();
+        })
+    })
+}
+
+/// Waits until every thread from [`spawn_detached`] exists, so that the caller can go on to forbid
+/// new ones. It is bounded, since they may be waiting for the loader's lock, and that for the caller.
+pub(crate) fn await_starts(timeout: Duration) {
+    let start = Instant::now();
+    while PENDING.load(Relaxed) != 0 && !cfg!(saferecl_loom) {
+        if start.elapsed() >= timeout {
+            return OVERDUE.store(true, Relaxed);
+        }
+        std::thread::sleep(Duration::from_micros(50));
+    }
+}
+
+/// The same for a call that blocks in any case. It waits for less long, and in vain only once.
+#[inline]
+pub(crate) fn await_starts_briefly() {
+    if PENDING.load(Relaxed) != 0 && !OVERDUE.load(Relaxed) && !is_current() {
+        await_starts(Duration::from_millis(100));
+    }
 }
 
 fn start<R>(

@@ -2,7 +2,7 @@
 
 use std::sync::mpsc;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use saferecl::rcu::{Flavor, RcuDomain};
 
@@ -15,6 +15,7 @@ for_flavors!(all:
     nothing_is_lost_if_it_cannot_start,
     nothing_holds_up_exit,
     no_thread_is_created_after_start_threads,
+    threads_exist_once_a_blocking_call_returns,
     spawning_a_process_is_unaffected_by_a_grace_period,
 );
 
@@ -104,6 +105,21 @@ fn no_thread_is_created_after_start_threads<F: Flavor>() {
         pollster::block_on(domain.start_synchronize());
         pollster::block_on(domain.start_barrier());
         assert_eq!(domain.stats().reclaimed, 2);
+    });
+}
+
+/// So that a program which has warmed up can forbid new threads.
+fn threads_exist_once_a_blocking_call_returns<F: Flavor>() {
+    isolated(|| {
+        let (domain, start) = (RcuDomain::<F>::global(), Instant::now());
+        // The calls give up on a thread that takes this long.
+        let exists = |name| threads_named(name).len() == 1 || start.elapsed().as_millis() >= 100;
+        let reclaimer = reclaimer_name::<F>();
+        domain.synchronize();
+        assert!(exists("saferecl-watch"));
+        domain.defer(|| ());
+        domain.barrier();
+        assert!(exists(&reclaimer));
     });
 }
 

@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::milestones::Milestones;
 use super::worker::{Stay, Worker};
 use super::{Engine, Goal};
+use crate::platform::background;
 use crate::platform::fork_gate::Activity;
 use crate::platform::sync::atomic::AtomicU64;
 
@@ -67,6 +68,7 @@ impl Engine {
             grace.longest_nanos.fetch_max(took, Relaxed);
         }
         grace.ended.reach(number);
+        background::await_starts_briefly();
     }
 
     pub(super) fn signal_grace_driver(&self) -> io::Result<()> {

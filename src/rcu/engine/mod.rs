@@ -33,6 +33,7 @@ use std::io;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::sync::{Arc, Weak};
+use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
 
@@ -60,7 +61,10 @@ pub(super) use self::worker::RETRY;
 use self::worker::{Stay, Worker};
 use crate::platform::per_thread::PerThread;
 use crate::platform::sync::atomic::{AtomicBool, AtomicU64};
-use crate::platform::tsan;
+use crate::platform::{background, tsan};
+
+/// How long a thread that was started on demand may take to be created.
+const LONGEST_START: Duration = Duration::from_secs(1);
 
 /// Written by the threads that run a round.
 #[derive(Default)]
@@ -134,7 +138,9 @@ impl Engine {
         if self.backend.has_foreign_callbacks() {
             self.signal_finisher()?;
         }
-        watchdog::start_thread()
+        watchdog::start_thread()?;
+        background::await_starts(LONGEST_START);
+        Ok(())
     }
 
     fn workers(&self) -> [&Worker; 3] {

@@ -112,6 +112,7 @@ impl Engine {
         self.drain();
         self.abort_if_reading("a deleter");
         self.wait_for_foreign_callbacks();
+        background::await_starts_briefly();
     }
 
     pub(super) fn wait_for_foreign_callbacks(&self) {

@@ -11,8 +11,6 @@ use crate::platform::sync::{Condvar, Mutex, MutexGuard};
 
 /// How long a thread that stays briefly outlives its work.
 const LINGER: Duration = Duration::from_millis(250);
-/// How long a thread may take to start.
-const LONGEST_START: Duration = Duration::from_secs(1);
 /// How soon a start that failed is tried again.
 pub(crate) const RETRY: Duration = Duration::from_millis(50);
 
@@ -39,8 +37,6 @@ pub(super) struct State {
     stay: Stay,
     /// Whether the user asked for the thread, which is then created by the one that signals it.
     is_asked_for: bool,
-    /// Whether `spawn_detached` may have yet to create it.
-    is_pending: bool,
     /// The last start, if it failed.
     failure: Option<(Instant, io::ErrorKind)>,
 }
@@ -53,7 +49,6 @@ impl Worker {
             signalled: false,
             stay,
             is_asked_for: false,
-            is_pending: false,
             failure: None,
         };
         Self { role, state: Mutex::new(state), changed: Condvar::new() }
@@ -98,7 +93,6 @@ impl Worker {
         } else {
             background::spawn_detached(self.role, body)
         };
-        state.is_pending = started.is_ok() && !state.is_asked_for;
         (state.running, state.process) = (started.is_ok(), process::id());
         let failure = started.as_ref().err().map(|error| (Instant::now(), error.kind()));
         let failed_before = mem::replace(&mut state.failure, failure).is_some();
@@ -120,13 +114,10 @@ impl Worker {
         lock(&self.state).running = false;
     }
 
-    /// Keeps the thread for good, and makes sure that it exists once the next signal has succeeded.
+    /// Keeps the thread for good, and has the next signal create it itself, if need be.
     pub(super) fn ask_for(&self) {
         let mut state = lock(&self.state);
         (state.stay, state.is_asked_for) = (Stay::Always, true);
-        // Bounded, since its creator may be waiting for the loader's lock, which this thread holds.
-        let is_pending = |state: &mut State| state.running && state.is_pending;
-        drop(self.changed.wait_timeout_while(state, LONGEST_START, is_pending));
     }
 
     pub(super) fn set_stay(&self, stay: Stay) {
@@ -148,11 +139,7 @@ impl Worker {
     /// For the thread: sleeps until a signal, which it takes. On `false` the thread must exit.
     pub(super) fn idle(&self) -> bool {
         let is_kept = |state: &mut State| state.stay == Stay::Always && !state.signalled;
-        let mut state = lock(&self.state);
-        if mem::take(&mut state.is_pending) {
-            self.changed.notify_all();
-        }
-        let state = self.changed.wait_while(state, is_kept);
+        let state = self.changed.wait_while(lock(&self.state), is_kept);
         let mut state = self.wait(state.unwrap_or_else(PoisonError::into_inner), LINGER);
         state.running = mem::take(&mut state.signalled) || state.stay == Stay::Always;
         if !state.running {
