@@ -15,10 +15,12 @@ thread_local! {
     static AFTER_WORK: Cell<Option<fn()>> = const { Cell::new(None) };
 }
 
-/// How many threads from [`spawn_detached`] have yet to run. Like the next, it orders nothing, and
-/// so is no part of a model.
-static PENDING: AtomicUsize = AtomicUsize::new(0);
-/// Whether a wait for those has given up since one last began to run.
+// These order nothing, and so are no part of a model.
+/// How many threads [`spawn_detached`] has set out to start. It wraps.
+static ORDERED: AtomicUsize = AtomicUsize::new(0);
+/// How many of those have begun to run, or have failed to start.
+static SETTLED: AtomicUsize = AtomicUsize::new(0);
+/// Whether a wait for them has given up since one last settled.
 static OVERDUE: AtomicBool = AtomicBool::new(false);
 
 /// Starts `saferecl-{role}`, which gets none of the program's signals and is not pinned.
@@ -36,7 +38,7 @@ pub(crate) fn spawn_detached(role: &str, body: impl FnOnce() + Send + 'static) -
     impl Drop for Pending {
         fn drop(&mut self) {
             OVERDUE.store(false, Relaxed);
-            PENDING.fetch_sub(1, Relaxed);
+            SETTLED.fetch_add(1, Relaxed);
         }
     }
 
@@ -45,7 +47,7 @@ pub(crate) fn spawn_detached(role: &str, body: impl FnOnce() + Send + 'static) -
         return spawn(role, body).map(drop);
     }
     start(role, body, |builder, body| {
-        PENDING.fetch_add(1, Relaxed);
+        ORDERED.fetch_add(1, Relaxed);
         let pending = Pending;
         resident::spawn_detached(builder, move || {
             // First, so that no child of `fork` inherits the count.
@@ -55,11 +57,11 @@ pub(crate) fn spawn_detached(role: &str, body: impl FnOnce() + Send + 'static) -
     })
 }
 
-/// Waits until every thread from [`spawn_detached`] exists, so that the caller can go on to forbid
-/// new ones. It is bounded, since they may be waiting for the loader's lock, and that for the caller.
+/// Waits until the threads from earlier calls of [`spawn_detached`] exist, so that the caller can
+/// forbid new ones. It is bounded, since they may need the loader's lock, which the caller may hold.
 pub(crate) fn await_starts(timeout: Duration) {
-    let start = Instant::now();
-    while PENDING.load(Relaxed) != 0 && !cfg!(saferecl_loom) {
+    let (start, ordered) = (Instant::now(), ORDERED.load(Relaxed));
+    while ordered.wrapping_sub(SETTLED.load(Relaxed)) as isize > 0 && !cfg!(saferecl_loom) {
         if start.elapsed() >= timeout {
             return OVERDUE.store(true, Relaxed);
         }
@@ -70,7 +72,7 @@ pub(crate) fn await_starts(timeout: Duration) {
 /// The same for a call that blocks in any case. It waits for less long, and in vain only once.
 #[inline]
 pub(crate) fn await_starts_briefly() {
-    if PENDING.load(Relaxed) != 0 && !OVERDUE.load(Relaxed) && !is_current() {
+    if ORDERED.load(Relaxed) != SETTLED.load(Relaxed) && !OVERDUE.load(Relaxed) && !is_current() {
         await_starts(Duration::from_millis(100));
     }
 }

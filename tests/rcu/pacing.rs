@@ -163,7 +163,10 @@ fn an_unscoped_lock_never_waits<F: Flavor>() {
         let before = sleeps();
         // SAFETY: the section is closed on this thread.
         unsafe {
-            if attempt % 2 == 0 { domain.lock() } else { assert!(domain.try_lock()) }
+            match attempt % 2 {
+                0 => domain.lock(),
+                _ => assert!(domain.try_lock()),
+            }
             let slept = sleeps() != before;
             domain.unlock();
             slept
