@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::io;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::fork_gate::{Activity, Starting};
 use super::resident;
@@ -60,13 +60,16 @@ pub(crate) fn spawn_detached(role: &str, body: impl FnOnce() + Send + 'static) -
 /// Waits until the threads from earlier calls of [`spawn_detached`] exist, so that the caller can
 /// forbid new ones. It is bounded, since they may need the loader's lock, which the caller may hold.
 pub(crate) fn await_starts(timeout: Duration) {
-    let (start, ordered) = (Instant::now(), ORDERED.load(Relaxed));
-    while ordered.wrapping_sub(SETTLED.load(Relaxed)) as isize > 0 && !cfg!(saferecl_loom) {
-        if start.elapsed() >= timeout {
-            return OVERDUE.store(true, Relaxed);
+    const POLL: Duration = Duration::from_micros(250);
+    let ordered = ORDERED.load(Relaxed);
+    // Sleeps are counted, not the clock, which also runs while the whole process gets no CPU.
+    for _ in 0..timeout.as_micros() / POLL.as_micros() {
+        if ordered.wrapping_sub(SETTLED.load(Relaxed)) as isize <= 0 || cfg!(saferecl_loom) {
+            return;
         }
-        std::thread::sleep(Duration::from_micros(50));
+        std::thread::sleep(POLL);
     }
+    OVERDUE.store(true, Relaxed);
 }
 
 /// The same for a call that blocks in any case. It waits for less long, and in vain only once.
