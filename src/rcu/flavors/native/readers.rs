@@ -248,6 +248,7 @@ impl Readers {
     /// # Safety
     ///
     /// As for `Backend::forget_readers`.
+    #[cfg_attr(not(unix), allow(dead_code))]
     pub(super) unsafe fn forget_readers(&self) {
         for Slot { counts, settled, .. } in
             self.slots.iter().map(|slot| &**slot).filter(|slot| slot.counts.is_used())
