@@ -24,7 +24,7 @@ fn try_lock(first: &Line, word: u64, new: u64) -> bool {
 /// # Safety
 ///
 /// `slot` is an entry.
-#[inline]
+#[inline(always)]
 pub(super) unsafe fn add_quickly(first: &Line, tag: u8, slot: Slot) -> bool {
     let word = first.word();
     // With no flag and an untagged last slot, the word says all that there is to know.
@@ -47,7 +47,7 @@ pub(super) unsafe fn add_quickly(first: &Line, tag: u8, slot: Slot) -> bool {
 /// # Safety
 ///
 /// `slot` is vacant, or an entry with `tag`.
-#[inline]
+#[inline(always)]
 pub(super) unsafe fn swap_quickly(first: &Line, tag: u8, old: Entry, slot: Slot) -> bool {
     let word = first.word() & !(LOCKED | MOVED);
     let Some(index) = Picks::tagged(word, tag).next() else { return false };

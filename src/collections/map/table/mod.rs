@@ -184,7 +184,7 @@ impl<'a> View<'a> {
     /// # Safety
     ///
     /// As for `add`.
-    #[inline]
+    #[inline(always)]
     pub(super) unsafe fn add_quickly(self, hash: Hash, new: Entry) -> bool {
         let Some((array, bucket)) = self.settled_bucket(hash) else { return false };
         // SAFETY: the slot is an entry.
@@ -200,7 +200,7 @@ impl<'a> View<'a> {
     /// # Safety
     ///
     /// As for `add`.
-    #[inline]
+    #[inline(always)]
     pub(super) unsafe fn replace_quickly(self, hash: Hash, old: Entry, new: Entry) -> bool {
         let Some((array, bucket)) = self.settled_bucket(hash) else { return false };
         // SAFETY: the slot is an entry with that hash.
@@ -208,7 +208,7 @@ impl<'a> View<'a> {
     }
 
     /// [`remove`](Self::remove) for the usual case. It may fail for any reason.
-    #[inline]
+    #[inline(always)]
     pub(super) fn remove_quickly(self, hash: Hash, old: Entry) -> bool {
         let Some((array, bucket)) = self.settled_bucket(hash) else { return false };
         // SAFETY: the slot is vacant.
