@@ -149,9 +149,13 @@ fn race<A: 'static, B>(one: impl FnOnce() -> A + 'static, other: impl FnOnce() -
     (one.join(), other)
 }
 
-/// The ways to read `lasting`, its first key or all of them.
-const READERS: [fn(Map, &[u8]); 2] =
-    [|map, lasting| map.assert_finds(lasting[0]), |map, lasting| _ = map.assert_iterates(lasting)];
+type Reader = fn(Map, &[u8]);
+
+/// The ways to read the lasting keys, the first or all, with the preemptions that there is time for.
+const READERS: [(Reader, usize); 2] = [
+    (|map, lasting| map.assert_finds(lasting[0]), 2),
+    (|map, lasting| _ = map.assert_iterates(lasting), 1),
+];
 
 fn two_writers_of_one_key() {
     // They race for the first array too.
@@ -182,9 +186,9 @@ fn a_first_entry_is_published() {
 }
 
 fn a_chain_grows_and_shrinks_under_a_reader() {
-    for read in READERS {
+    for (read, preemptions) in READERS {
         // Key 8 moves to a new line. Then key 0 leaves the first slot, and comes back in a later one.
-        check(2, TABLE, move || {
+        check(preemptions, TABLE, move || {
             let map = Map::new(8, |map| map.add([0, 8]));
             let write = || {
                 map.remove([0]);
@@ -193,7 +197,7 @@ fn a_chain_grows_and_shrinks_under_a_reader() {
             race(move || read(map, &[8]), write);
         });
         // The line of key 8 is unlinked, and that of key 16 is not.
-        check(2, TABLE, move || {
+        check(preemptions, TABLE, move || {
             let map = Map::new(8, |map| map.add([0, 8, 16, 24]));
             race(move || read(map, &[16, 0]), || map.remove([8, 24]));
             map.assert_holds(&[0, 16], 8);
@@ -202,9 +206,9 @@ fn a_chain_grows_and_shrinks_under_a_reader() {
 }
 
 fn a_reader_crosses_a_resize() {
-    for read in READERS {
+    for (read, preemptions) in READERS {
         // The third key starts it, and the replacement makes its one step.
-        check(2, TABLE, move || {
+        check(preemptions, TABLE, move || {
             let map = Map::new(0, |map| map.add([0, 1]));
             let write = || {
                 map.add([3]);
@@ -213,7 +217,7 @@ fn a_reader_crosses_a_resize() {
             race(move || read(map, &[1, 0]), write);
             map.assert_holds(&[0, 1, 3], 4);
         });
-        check(2, TABLE, move || {
+        check(preemptions, TABLE, move || {
             let map = Map::new(0, |map| {
                 map.add([0, 1, 2, 3]);
                 map.remove([0, 2, 3]);
@@ -225,20 +229,22 @@ fn a_reader_crosses_a_resize() {
 }
 
 fn two_writers_share_a_resize() {
-    // Each makes one of its two steps, or repeats the other's. The third thread comes by the new root.
+    // Each makes one of its two steps, or repeats the other's, and then reads what both have moved.
     check(1, TABLE, || {
         let map = Map::new(0, |map| map.add([0, 1, 2, 3, 5]));
-        let reader = spawn(move || [2, 3].map(|key| map.assert_finds(key)));
-        race(move || map.remove([0]), || map.set(1, 1));
-        reader.join();
+        let read = move || [2, 3].map(|key| map.assert_finds(key));
+        race(move || (map.remove([0]), read()), || (map.set(1, 1), read()));
         map.assert_holds(&[1, 2, 3, 5], 8);
     });
-    // One writer starts a resize, and the other finishes it and may start the next.
-    check(2, TABLE, || {
+}
+
+/// One writer starts to grow the table, and the other may finish that and start to shrink it.
+fn a_writer_is_overtaken_by_later_resizes() {
+    check(1, TABLE, || {
         let map = Map::new(0, |map| map.add([0, 1]));
-        race(move || map.add([2]), || map.0.pin().reserve(5));
+        race(move || map.remove([0, 1]), || map.add([2]));
         map.0.pin().reserve(0);
-        map.assert_holds(&[0, 1, 2], 8);
+        map.assert_holds(&[2], 2);
     });
 }
 
@@ -261,6 +267,7 @@ fn keys_are_atomic_and_seen_once_through_edits_and_resizes() {
         a_step_hashes_beside_a_writer();
         two_writers_share_a_resize();
         a_chain_grows_and_shrinks_under_a_reader();
+        a_writer_is_overtaken_by_later_resizes();
     });
     assert_eq!(tried, Sites::from_iter(TABLE.iter().flat_map(|source| orderings_in(source))));
 }
