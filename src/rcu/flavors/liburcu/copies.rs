@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use std::ffi::{CStr, CString};
 use std::path::PathBuf;
 use std::sync::atomic::Ordering::Relaxed;
-use std::{error, fmt, ptr};
+use std::{error, fmt, iter, ptr};
 
 use super::flavors::UrcuFlavor;
 use super::library::Library;
@@ -24,7 +24,8 @@ use crate::platform::failure::warn;
 /// get an error instead, and again after a `dlopen`. It does not wait for a `dlopen` in progress.
 ///
 /// It reads dynamic symbols, so it misses a copy whose symbols are hidden, or that is reached only
-/// through `dlmopen`.
+/// through `dlmopen`. It takes a call that is not yet bound to go to the liburcu that the caller was
+/// linked with.
 ///
 /// ```
 /// # #[cfg(urcu_memb)]
@@ -42,6 +43,8 @@ pub fn check_one_copy<F: UrcuFlavor>() -> Result<(), SecondCopy> {
 impl Library {
     /// Reports a second copy, the first time it is called.
     pub(super) fn note_use(&self) {
+        // The first question may wait for a `fork`, so it must come before any engine's lock.
+        loader::may_inline();
         // Not a `Once`: a thread that waited here could hold the lock of the loader's list.
         if !self.used.load(Relaxed) && !self.used.swap(true, Relaxed) {
             self.check_one_copy().unwrap_or_else(warn);
@@ -93,22 +96,26 @@ fn search(objects: &[Object<'_>], flavor: &'static str, ours: usize) -> Option<S
         return None;
     }
 
-    // The rival that a reference is bound to, or will be when it is called.
-    let rival_of = |&Reference { name, value }: &Reference<'_>| {
+    // The rival that a reference is bound to. For a thread-local, or a call that has yet to be made,
+    // the value does not tell, so this goes by what shows the order of the user's scope.
+    let rival_of = |user: &Object<'_>, &Reference { name, value }: &Reference<'_>| {
         let in_ours = home.definition(name);
         let offering = || rivals.iter().filter(|rival| rival.object.definition(name).is_some());
         let bound = offering().find(|rival| rival.object.definition(name) == Some(value));
         let ours_wins = |rival: &Rival<'_>| {
-            in_ours.is_some()
-                && (in_ours == Some(value) || rival.shadowed || ptr::eq(home, &objects[0]))
+            let comes_first =
+                || rival.shadowed || ptr::eq(home, &objects[0]) || user.prefers(home, rival.object);
+            in_ours.is_some_and(|address| address == value || comes_first())
         };
         bound.or_else(|| offering().find(|rival| !ours_wins(rival)))
     };
     let (mut flavors, mut tables) = (BTreeSet::new(), BTreeSet::new());
     let (mut flavor_is_imported, mut ours_is_used) = (false, false);
-    for reference in others().filter(|user| !user.is_liburcu()).flat_map(|u| u.references(wanted)) {
+    let users = others().filter(|user| !user.is_liburcu());
+    for (user, reference) in users.flat_map(|user| iter::repeat(user).zip(user.references(wanted)))
+    {
         flavor_is_imported |= !of_table(reference.name);
-        match rival_of(&reference) {
+        match rival_of(user, &reference) {
             Some(rival) if of_table(reference.name) => {
                 tables.insert(rival.object.file());
                 ours_is_used |= rival.shadowed;

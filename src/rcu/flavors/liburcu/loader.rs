@@ -14,9 +14,12 @@ use std::sync::atomic::Ordering::Relaxed;
 pub(super) use object::{Object, Reference};
 
 use super::{Linkage, linkage};
+use crate::platform::fork_gate::Activity;
 
 /// Calls `f` with the program and then its libraries, none of which is unloaded meanwhile.
 pub(super) fn with_objects<R>(f: impl FnOnce(&[Object<'_>]) -> R) -> R {
+    // A child of `fork` would inherit the list's lock, and could never load a library.
+    let _activity = Activity::begin();
     let (mut f, mut result) = (Some(f), None);
     // The outer visit only holds the list's lock, which is recursive. musl has none to hold, and
     // never unloads.

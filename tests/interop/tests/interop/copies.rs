@@ -3,9 +3,11 @@
 use std::ffi::CString;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
+use saferecl::fork;
 use saferecl::rcu::c::{check_one_copy, memb};
 use saferecl::rcu::{self, Memb, Qsbr};
 
+use crate::assert_holds_off;
 use crate::support::{in_child, isolated};
 
 /// Loads a plugin, and returns whether Rust's liburcu knows of the plugin's read sections.
@@ -77,6 +79,18 @@ fn a_first_read_reports_it() {
 #[test]
 fn a_first_wait_reports_it() {
     assert_reported_once(rcu::synchronize);
+}
+
+/// The search holds a lock of the loader's, which glibc does not release in a child.
+#[test]
+fn no_search_is_under_way_at_a_fork() {
+    isolated(|| {
+        // SAFETY: this thread does not use the crate between the two handlers.
+        unsafe {
+            fork::before().unwrap();
+            assert_holds_off(|| check_one_copy::<Memb>().unwrap(), || fork::after_in_parent());
+        }
+    });
 }
 
 #[test]

@@ -14,6 +14,7 @@ use libc::{Elf32_Phdr as Header, Elf32_Sym as Symbol};
 use libc::{Elf64_Phdr as Header, Elf64_Sym as Symbol};
 
 const DT_NULL: usize = 0;
+const DT_NEEDED: usize = 1;
 const DT_PLTRELSZ: usize = 2;
 const DT_HASH: usize = 4;
 const DT_STRTAB: usize = 5;
@@ -75,6 +76,18 @@ impl<'a> Object<'a> {
 
     pub(in super::super) fn contains(&self, address: usize) -> bool {
         self.segments(libc::PT_LOAD).any(|segment| segment.contains(&address))
+    }
+
+    /// Whether it was linked with `first`, and with `second` only after that or not at all.
+    pub(in super::super) fn prefers(&self, first: &Object<'_>, second: &Object<'_>) -> bool {
+        let Some(names) = self.table::<c_char>(DT_STRTAB) else { return false };
+        let [first, second] = [first.name, second.name].map(Path::file_name);
+        let mut needed = self.entries(DT_NEEDED).map(|offset| {
+            // SAFETY: by the type's invariant the table is mapped, and the entry indexes it.
+            let name = unsafe { CStr::from_ptr(names.add(offset)) };
+            Path::new(OsStr::from_bytes(name.to_bytes())).file_name()
+        });
+        needed.find(|&name| name == first || name == second) == Some(first)
     }
 
     /// The address of `name`, if this object exports it.
@@ -160,14 +173,19 @@ impl<'a> Object<'a> {
         address.map(ptr::with_exposed_provenance)
     }
 
-    /// The value of `wanted` in the dynamic section.
     fn entry(&self, wanted: usize) -> Option<usize> {
-        let section: *const [usize; 2] =
-            ptr::with_exposed_provenance(self.segments(libc::PT_DYNAMIC).next()?.start);
-        // SAFETY: by the type's invariant the section is mapped, and it ends with a null tag.
-        let entries = (0..).map(|index| unsafe { section.add(index).read() });
-        let found = entries.take_while(|&[tag, _]| tag != DT_NULL).find(|&[tag, _]| tag == wanted);
-        found.map(|[_, value]| value)
+        self.entries(wanted).next()
+    }
+
+    /// The values of `wanted` in the dynamic section.
+    fn entries(&self, wanted: usize) -> impl Iterator<Item = usize> {
+        self.segments(libc::PT_DYNAMIC).take(1).flat_map(move |section| {
+            let section: *const [usize; 2] = ptr::with_exposed_provenance(section.start);
+            // SAFETY: by the type's invariant the section is mapped, and it ends with a null tag.
+            let entries = (0..).map(move |index| unsafe { section.add(index).read() });
+            let entries = entries.take_while(|&[tag, _]| tag != DT_NULL);
+            entries.filter_map(move |[tag, value]| (tag == wanted).then_some(value))
+        })
     }
 
     /// The addresses of the segments of one `kind`.
