@@ -2,8 +2,10 @@
 
 use std::ffi::c_ulong;
 use std::ops::Deref;
-use std::sync::atomic::AtomicPtr;
-use std::{fmt, ptr};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicPtr, AtomicUsize};
+use std::time::{Duration, Instant};
+use std::{fmt, ptr, thread};
 
 use urcu_sys::{CDS_LFHT_ACCOUNTING, CDS_LFHT_AUTO_RESIZE};
 
@@ -15,12 +17,29 @@ use crate::platform::sync::Once;
 use crate::platform::tsan;
 use crate::rcu::{RcuDomain, UrcuFlavor};
 
+/// The number of tables that are being destroyed, and `EXITING`.
+static DESTROYING: AtomicUsize = AtomicUsize::new(0);
+const EXITING: usize = 1 << (usize::BITS - 1);
+
+/// From 0.13.3, destroying a table needs liburcu's thread, which a destructor of liburcu's ends while
+/// our reclaimers still run. `atexit` calls this before that, and the remaining tables are left.
+extern "C" fn stop_destroying() {
+    DESTROYING.fetch_or(EXITING, Relaxed);
+    // Up to 0.13.2 the call can wait for a reader, which must not keep the process alive.
+    let deadline = Instant::now() + Duration::from_secs(1);
+    // Acquire: pairs with the end of each destruction.
+    while DESTROYING.load(Acquire) != EXITING && Instant::now() < deadline {
+        thread::sleep(Duration::from_millis(1));
+    }
+}
+
 /// A `cds_lfht` that Rust owns, and C may share. It dereferences to its [`LfhtView`].
 ///
 /// Dropping it waits for nothing: the nodes and the table are retired.
 ///
-/// liburcu grows and shrinks it on a thread of its own, which spins in the child of a `fork`. For a
-/// table without that, or with other settings, view one from
+/// liburcu grows and shrinks it on a thread of its own, which spins in the child of a `fork`. From
+/// 0.13.3 the process waits at exit for that thread, which waits for readers while it shrinks a table.
+/// For a table without that, or with other settings, view one from
 /// [`cds_lfht_new_flavor`](urcu_sys::cds_lfht_new_flavor).
 ///
 /// ```
@@ -80,6 +99,8 @@ impl<P: Owner, F: UrcuFlavor> OwnedLfht<P, F> {
         FIRST.call_once(|| {
             // SAFETY: the table is empty, and has no thread to wait for.
             unsafe { urcu_sys::cds_lfht_destroy(create(1, 0), ptr::null_mut()) };
+            // SAFETY: the handler stays loaded. The call fails only without memory, or too late.
+            unsafe { libc::atexit(stop_destroying) };
         });
         // The next call takes a lock that a `fork` holds while it waits for activities.
         drop(activity);
@@ -113,10 +134,16 @@ impl<P: Owner, F: UrcuFlavor> Drop for OwnedLfht<P, F> {
         // do. From 0.13.3 it needs a registered thread.
         domain.defer(move || {
             drop(domain.read_lock());
+            let begin = |state| (state < EXITING).then_some(state + 1);
+            if DESTROYING.fetch_update(Relaxed, Relaxed, begin).is_err() {
+                return;
+            }
             // SAFETY: by the type's invariant nothing else uses the table.
             let refused = tsan::unobserved(|| unsafe {
                 urcu_sys::cds_lfht_destroy(table.into_inner(), ptr::null_mut())
             });
+            // Release: pairs with `stop_destroying`.
+            DESTROYING.fetch_sub(1, Release);
             assert!(refused == 0, "C added to an `OwnedLfht` after it was dropped");
         });
     }

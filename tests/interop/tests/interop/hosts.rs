@@ -2,11 +2,14 @@
 #![cfg(not(sanitized))] // A sanitizer's runtime is part of the program, and the host has none.
 
 use std::env;
+use std::mem::offset_of;
 use std::os::unix::process::CommandExt;
 use std::process::Command;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
-use saferecl::rcu::Memb;
-use saferecl::rcu::c::{PerCpuWorkers, Wakeup};
+use saferecl::rcu::c::{CBox, OwnedLfht, PerCpuWorkers, Wakeup, memb};
+use saferecl::rcu::{self, Memb};
+use saferecl_interop_tests::Item;
 use saferecl_interop_tests::plugin::USES;
 
 use crate::support::in_child;
@@ -81,6 +84,45 @@ fn each_remedy_for_plain_lurcu_works() {
     }
 }
 
+/// As when a C library is linked with `-lurcu` only for its queues.
+#[test]
+#[cfg(not(bundled))]
+fn a_plain_lurcu_that_no_reader_is_bound_to_is_not_reported() {
+    let mut host = host("check");
+    host.args(["local", "liburcu.so.8", "local", &built("libplugin_called.so")]);
+    assert_eq!(stderr_of(&mut host), "shared=true: one copy\n");
+}
+
+#[test]
+fn a_table_is_not_destroyed_after_liburcus_own_destructor() {
+    static ARMED: AtomicBool = AtomicBool::new(false);
+
+    /// Its priority puts it after the bundled liburcu's.
+    #[used]
+    #[unsafe(link_section = ".fini_array.00101")]
+    static LAST: extern "C" fn() = last;
+
+    extern "C" fn last() {
+        if ARMED.load(SeqCst) {
+            // SAFETY: it ends the section below.
+            unsafe { memb::rcu_read_unlock() };
+            rcu::barrier();
+            eprintln!("reclaimed={}", rcu::default_domain().stats().reclaimed);
+        }
+    }
+
+    let drop_and_exit = || {
+        // SAFETY: the section is not nested, and `last` ends it on this thread.
+        unsafe { memb::rcu_read_lock() };
+        // SAFETY: this is the link's offset.
+        drop(unsafe { OwnedLfht::<CBox<Item>, Memb>::new(1, offset_of!(Item, node)) });
+        ARMED.store(true, SeqCst);
+    };
+    let outcome = in_child(|_| (), drop_and_exit);
+    outcome.assert_success();
+    assert!(outcome.stderr.contains("reclaimed=1"), "{}", outcome.stderr);
+}
+
 #[test]
 fn cpu_workers_do_not_trust_the_c_librarys_count() {
     let preload = |child: &mut Command| _ = child.env("LD_PRELOAD", built("libpreload.so"));
@@ -99,7 +141,7 @@ fn cpu_workers_do_not_trust_the_c_librarys_count() {
 fn assert_inlined_with(number: &str, inlined: bool) {
     use std::{fs, path::Path};
 
-    use saferecl::rcu::{self, Bp, Qsbr, RcuDomain, liburcu};
+    use saferecl::rcu::{Bp, Qsbr, RcuDomain, liburcu};
 
     use crate::assert_holds_off;
 
