@@ -15,7 +15,7 @@ use super::sync::thread::Builder;
 pub(crate) fn stay_loaded() {
     #[cfg(all(
         any(target_os = "linux", target_os = "android", target_os = "freebsd"),
-        not(target_feature = "crt-static")
+        not(any(target_feature = "crt-static", miri))
     ))]
     {
         /// `dlopen` takes the loader's lock, which only the loading thread is sure to get.
