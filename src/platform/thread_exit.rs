@@ -16,20 +16,11 @@ pub(crate) struct ExitHook {
     run: fn(),
     armed: Cell<bool>,
     has_run: Cell<bool>,
-    /// Invariant: while `armed`, null or the hook of this thread that was armed before.
-    #[cfg(target_os = "linux")]
-    next: Cell<*const Self>,
 }
 
 impl ExitHook {
     pub(crate) const fn new(run: fn()) -> Self {
-        Self {
-            run,
-            armed: Cell::new(false),
-            has_run: Cell::new(false),
-            #[cfg(target_os = "linux")]
-            next: Cell::new(std::ptr::null()),
-        }
+        Self { run, armed: Cell::new(false), has_run: Cell::new(false) }
     }
 
     fn fire(&self) {
@@ -52,7 +43,7 @@ pub(crate) fn arm(hook: &'static LocalKey<ExitHook>) -> bool {
             return super::sync::thread::at_exit(|| hook.with(ExitHook::fire));
             super::resident::stay_loaded();
             #[cfg(target_os = "linux")]
-            pthread::push(own);
+            pthread::push(hook);
         }
     };
     hook.try_with(arm).is_ok()
@@ -80,36 +71,61 @@ impl Drop for ExitHook {
 #[cfg(target_os = "linux")]
 mod pthread {
     use std::ffi::{c_int, c_void};
-    use std::{io, ptr};
+    use std::io;
+    use std::sync::atomic::AtomicUsize;
+    use std::sync::atomic::Ordering::{AcqRel, Acquire};
 
-    use super::ExitHook;
+    use super::{ExitHook, LocalKey};
     use crate::platform::failure::fatal;
-    use crate::platform::sync::OnceLock;
 
-    /// `hook` is a thread-local of this thread, and on no list.
-    pub(super) fn push(hook: &ExitHook) {
-        static KEY: OnceLock<libc::pthread_key_t> = OnceLock::new();
-        let key = *KEY.get_or_init(|| {
-            let mut key = 0;
-            // SAFETY: `key` is writable, and its values are what `fire_all` expects.
-            check(unsafe { libc::pthread_key_create(&mut key, Some(fire_all)) });
-            key
-        });
-        // SAFETY: the key is never deleted.
+    /// It is not in the thread-local, which some targets free from an older key of `std`'s.
+    ///
+    /// Invariant: the key's value and `next` are null, or own an entry from `malloc`.
+    struct Entry {
+        hook: &'static LocalKey<ExitHook>,
+        next: *mut c_void,
+    }
+
+    pub(super) fn push(hook: &'static LocalKey<ExitHook>) {
+        let key = key();
+        // SAFETY: the key is never deleted, and the block fits an entry.
         unsafe {
-            hook.next.set(libc::pthread_getspecific(key).cast());
-            check(libc::pthread_setspecific(key, ptr::from_ref(hook).cast()));
+            let entry = libc::malloc(size_of::<Entry>());
+            check(if entry.is_null() { libc::ENOMEM } else { 0 });
+            entry.cast::<Entry>().write(Entry { hook, next: libc::pthread_getspecific(key) });
+            check(libc::pthread_setspecific(key, entry));
         }
     }
 
+    /// Not by a `OnceLock`, which a child of `fork` could find half done.
+    fn key() -> libc::pthread_key_t {
+        const NONE: usize = usize::MAX;
+        /// Acquire and release: a thread that sees the key sees the C library's record of it.
+        static KEY: AtomicUsize = AtomicUsize::new(NONE);
+
+        if KEY.load(Acquire) == NONE {
+            let mut key = 0;
+            // SAFETY: `key` is writable, and its values are what `fire_all` expects.
+            check(unsafe { libc::pthread_key_create(&mut key, Some(fire_all)) });
+            if KEY.compare_exchange(NONE, key as usize, AcqRel, Acquire).is_err() {
+                // SAFETY: nothing has used this one.
+                unsafe { libc::pthread_key_delete(key) };
+            }
+        }
+        KEY.load(Acquire) as libc::pthread_key_t
+    }
+
     /// The C library has emptied the key, so a hook that is armed again starts the next pass's list.
-    unsafe extern "C" fn fire_all(latest: *mut c_void) {
-        let mut next = latest.cast::<ExitHook>().cast_const();
-        // SAFETY: by `ExitHook`'s invariant these are thread-locals of this thread. They have no
-        // destructor, so they outlast the keys'.
-        while let Some(hook) = unsafe { next.as_ref() } {
-            next = hook.next.get();
-            hook.fire();
+    unsafe extern "C" fn fire_all(mut latest: *mut c_void) {
+        while !latest.is_null() {
+            // SAFETY: by `Entry`'s invariant it is ours, and this is its last use.
+            let Entry { hook, next } = unsafe {
+                let entry = latest.cast::<Entry>().read();
+                libc::free(latest);
+                entry
+            };
+            let _ = hook.try_with(ExitHook::fire);
+            latest = next;
         }
     }
 
