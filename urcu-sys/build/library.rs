@@ -1,6 +1,7 @@
 //! Chooses between the system's liburcu and the bundled one.
 
 use std::path::PathBuf;
+use std::process::Command;
 use std::{env, fmt, fs};
 
 use crate::{Result, out_dir, package_dir, setting};
@@ -32,8 +33,7 @@ impl LinkLine {
         let find = |file: String| dirs.iter().map(|dir| dir.join(&file)).find(|path| path.exists());
         let ours = || self.libraries.iter().filter(|name| name.starts_with("urcu"));
         let archives: Option<_> = ours().map(|name| find(format!("lib{name}.a"))).collect();
-        let features = env::var("CARGO_CFG_TARGET_FEATURE").unwrap_or_default();
-        if features.split(',').any(|feature| feature == "crt-static") {
+        if is_crt_static() {
             self.archives = archives.ok_or_else(|| {
                 format!(
                     "the program is linked statically (`crt-static`), and the liburcu {version} that \
@@ -45,6 +45,20 @@ impl LinkLine {
         }
         Ok(())
     }
+}
+
+/// Cargo lists the feature only if a flag asks for it, not where it is the default, as with musl.
+fn is_crt_static() -> bool {
+    let var = |name| env::var(name).unwrap_or_default();
+    let by_default = || {
+        let mut rustc = Command::new(var("RUSTC"));
+        rustc.args(["--print=cfg", "--target", &var("TARGET")]);
+        rustc.args(var("CARGO_ENCODED_RUSTFLAGS").split_terminator('\x1f'));
+        rustc.output().is_ok_and(|output| {
+            String::from_utf8_lossy(&output.stdout).contains(r#"target_feature="crt-static""#)
+        })
+    };
+    var("CARGO_CFG_TARGET_FEATURE").split(',').any(|name| name == "crt-static") || by_default()
 }
 
 impl Library {

@@ -6,6 +6,7 @@
 
 mod project;
 
+use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::process::Command;
 use std::{env, fs};
@@ -54,6 +55,19 @@ fn an_incomplete_source_tree_names_what_is_missing() {
     }
 }
 
+/// As ccache does with `base_dir`.
+#[test]
+fn a_compiler_may_respell_the_paths_of_headers() {
+    let project = Project::new("run", BUNDLED);
+    let compiler = project.dir.join("respelling-cc");
+    let script = "#!/bin/sh\nfor word; do shift\n\
+        case $word in /*/include) word=/usr/..$word;; esac; set -- \"$@\" \"$word\"\n\
+        done\nexec cc \"$@\"\n";
+    fs::write(&compiler, script).unwrap();
+    fs::set_permissions(&compiler, fs::Permissions::from_mode(0o755)).unwrap();
+    project.env("CC", compiler).succeeds();
+}
+
 /// The bundled library plays the installed one, under other version numbers.
 #[test]
 fn an_installation_is_reported_as_what_it_is() {
@@ -89,6 +103,19 @@ fn an_installation_is_reported_as_what_it_is() {
     assert_eq!(project.succeeds().0.lines().next(), Some("0.15.1 system-static poll=1 inline=1"));
     fs::remove_file(prefix.join("liburcu-all.a")).unwrap();
     project.fails_saying(&["`crt-static`", "0.15.1 that pkg-config found has no static archives"]);
+}
+
+#[test]
+fn a_target_that_is_static_by_default_needs_archives() {
+    let project = Project::new("check", BUNDLED);
+    let empty = project.dir.join("empty");
+    let mut project = project.installation("0.15.1", "/missing", &empty);
+    // The build script runs even if the target is not installed.
+    project.cargo.args(["--keep-going", "--target=x86_64-unknown-linux-musl"]);
+    project
+        .env("URCU_SYS_LINK", "system")
+        .env("PKG_CONFIG_ALLOW_CROSS", "1")
+        .fails_saying(&["`crt-static`"]);
 }
 
 #[test]
