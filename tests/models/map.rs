@@ -248,6 +248,28 @@ fn a_writer_is_overtaken_by_later_resizes() {
     });
 }
 
+/// Keys 2 and 6 are in the second of two buckets that merge. If either could be removed from the
+/// merged one while a lookup still finds it in the old, no grace period would protect that lookup.
+fn a_removal_follows_both_halves_of_a_merge() {
+    check(1, TABLE, || {
+        let map = Map::new(0, |map| {
+            map.add([0, 1, 2, 3, 6]);
+            map.remove([0, 1]);
+        });
+        let remove_both = move || {
+            let mut gone = None;
+            map.0.pin().retain(|&Key(key, _), _| {
+                let found = gone.and_then(|gone| map.get(gone));
+                assert_eq!(found, None, "[model] a lookup found a removed key");
+                gone = (key != 3).then_some(key);
+                key == 3
+            });
+        };
+        race(remove_both, || map.set(3, 1));
+        assert_eq!([2, 3, 6].map(|key| map.get(key)), [None, Some(1), None], "[model] a wrong key");
+    });
+}
+
 /// Keys 0 and 4 have used up their hints, and are hashed while one of them is replaced.
 fn a_step_hashes_beside_a_writer() {
     check(2, TABLE, || {
@@ -266,6 +288,7 @@ fn keys_are_atomic_and_seen_once_through_edits_and_resizes() {
         a_reader_crosses_a_resize();
         a_step_hashes_beside_a_writer();
         two_writers_share_a_resize();
+        a_removal_follows_both_halves_of_a_merge();
         a_chain_grows_and_shrinks_under_a_reader();
         a_writer_is_overtaken_by_later_resizes();
     });

@@ -146,13 +146,15 @@ impl<'a> Transfer<'a> {
         let Some(low) = Locked::new(self.old(unit)) else { return };
         let high = Locked::new(self.old(unit + self.to.len())).expect("the two move together");
         // SAFETY: nobody else reaches the new bucket before one of the two has moved.
-        unsafe {
-            let merged = self.to.initialize(unit);
-            for (half, old) in [&low, &high].into_iter().enumerate() {
-                old.first().for_each(|seat| {
-                    merged.push(seat.tag, Slot::new(seat.entry, seat.hints.merge(half)));
-                });
-            }
+        let merged = unsafe { self.to.initialize(unit) };
+        // Until both have moved. An entry that left it sooner could be retired while lookups that
+        // begin later still find it in `high`.
+        let _locked = Locked::new(merged);
+        for (half, old) in [&low, &high].into_iter().enumerate() {
+            old.first().for_each(|seat| {
+                // SAFETY: this thread holds the lock, and the slot is an entry.
+                unsafe { merged.push(seat.tag, Slot::new(seat.entry, seat.hints.merge(half))) };
+            });
         }
         // In this order, since a cursor asks the low bucket about both.
         low.mark_moved();
