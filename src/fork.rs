@@ -36,9 +36,9 @@
 
 use std::cell::Cell;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use crate::platform::failure::{fatal, lock};
+use crate::platform::failure::{fatal, lock, warn};
 pub use crate::platform::fork_gate::ForkError;
 use crate::platform::sync::{Mutex, MutexGuard};
 use crate::platform::{fork_gate, per_thread};
@@ -79,7 +79,7 @@ pub unsafe fn before() -> Result<(), ForkError> {
     create_global_domains();
     // liburcu's work and ours can each need what stops the other, so a failed attempt lets both
     // go on, and the next waits longer.
-    let mut millis = 20;
+    let (mut millis, start, mut patience) = (20, Instant::now(), Duration::from_secs(5));
     let liburcu = loop {
         // A reader that rules the fork out may also be what keeps these attempts from succeeding.
         Paused::check_other_threads()?;
@@ -92,6 +92,14 @@ pub unsafe fn before() -> Result<(), ForkError> {
         }
         fork_gate::open();
         liburcu.resume();
+        // No watchdog looks at a hazard deleter, or at the readers that only C has.
+        if start.elapsed() >= patience {
+            warn(format_args!(
+                "`fork::before` has waited {patience:?} for a grace period, a deleter or a callback \
+                 on another thread: it cannot return until that ends"
+            ));
+            patience *= 2;
+        }
         millis = millis.saturating_mul(2).min(1000);
         thread::sleep(Duration::from_millis(1));
     };

@@ -5,6 +5,7 @@
 pub(crate) mod sync;
 
 pub(crate) mod background;
+pub(crate) mod clock;
 pub(crate) mod failure;
 pub(crate) mod fork_gate;
 pub(crate) mod per_thread;

@@ -58,6 +58,23 @@ fn a_deleter_that_joins_a_thread_in_clean_up_is_reported() {
 }
 
 #[test]
+fn a_fork_reports_the_deleter_that_it_waits_for() {
+    let body = || {
+        let (report, step) = (reported("has waited"), Arc::new(Barrier::new(2)));
+        let inner = step.clone();
+        let stuck = on_drop(move || _ = (inner.wait(), inner.wait()));
+        spawn("deleter", || (Way::Deleter.retire(&Global, stuck), Global.clean_up()).1);
+        step.wait();
+        // SAFETY: it never returns, since the deleter does not.
+        spawn("waiter", || unsafe { saferecl::fork::before().unwrap() });
+        report.recv().unwrap();
+    };
+    let outcome = in_child(|_| (), body);
+    outcome.assert_success();
+    assert!(outcome.stderr.contains("`fork::before` has waited"), "{outcome:?}");
+}
+
+#[test]
 fn a_cohort_reports_the_deleter_that_it_waits_for_and_then_goes_on() {
     let body = || {
         let (report, step) = (reported("has waited"), Arc::new(Barrier::new(2)));

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, mpsc};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use saferecl::rcu::{Flavor, RcuCell, RcuDomain, RcuHead, RcuObject};
 
@@ -80,18 +80,16 @@ fn several_run_each_deleter_once_and_after_its_readers<F: Flavor>() {
     assert_eq!((drops.live(), cell.load().get()), (1, 1999));
 }
 
+/// The `update` benchmark measures what that gains.
 #[test]
-fn eight_give_four_times_the_throughput_of_one() {
-    let time = |reclaimers| {
-        let (domain, start) = (RcuDomain::new(), Instant::now());
-        domain.set_max_reclaimers(reclaimers);
-        domain.set_high_water_mark(64);
-        (0..400).for_each(|_| domain.defer(nap));
-        domain.barrier();
-        start.elapsed()
-    };
-    // The deleters only sleep, so load matters little. It can still spoil an attempt.
-    isolated(|| assert!((0..10).any(|_| time(1) >= 4 * time(8))));
+fn eight_run_eight_sleeping_deleters_at_once_and_one_runs_one() {
+    isolated(|| {
+        for reclaimers in [1, 8] {
+            let domain = RcuDomain::new();
+            domain.set_max_reclaimers(reclaimers);
+            assert_eq!(crowd(&domain, reclaimers, || ()), reclaimers);
+        }
+    });
 }
 
 #[test]

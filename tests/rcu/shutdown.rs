@@ -64,6 +64,10 @@ fn chain(ways: &'static [Retire<'static>], links: usize, last: Counted) {
 
 fn rcu_ways<F: Flavor>() -> &'static [Retire<'static>] {
     let own = RcuDomain::new();
+    // Beside a busy writer, each link of a chain waits for a backlog of up to the mark.
+    own.set_high_water_mark(1000);
+    RcuDomain::<F>::global().set_high_water_mark(1000);
+    rcu::default_domain().set_high_water_mark(1000);
     let in_own: Retire = Box::leak(Box::new(move |work: Work| own.defer(work)));
     vec![&defer::<F>, in_own, &retire_intrusive::<F>, &defer::<rcu::Memb>].leak()
 }

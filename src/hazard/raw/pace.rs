@@ -24,15 +24,7 @@ pub(super) fn now() -> Micros {
 
 /// Changes every 1 to 10 ms. On Linux it is ten times cheaper than [`now`].
 fn tick() -> usize {
-    #[cfg(target_os = "linux")]
-    // SAFETY: a zeroed `timespec` is valid, and the call only writes to it.
-    unsafe {
-        let mut time: libc::timespec = std::mem::zeroed();
-        libc::clock_gettime(libc::CLOCK_MONOTONIC_COARSE, &mut time);
-        (time.tv_sec ^ time.tv_nsec as libc::time_t) as usize
-    }
-    #[cfg(not(target_os = "linux"))]
-    (now() / 1024)
+    (crate::platform::clock::coarse_nanos() >> 20) as usize
 }
 
 /// Retirements are quick if they average no more than this, besides reading the clock.

@@ -10,12 +10,12 @@ use std::time::{Duration, Instant};
 
 use super::Engine;
 use super::chunk::{CHUNK, SpentChunk};
-use super::grace::coarse_nanos;
 use super::heads::Claimed;
 use super::round::{Context, run_deleters};
 use super::task::{Parcel, Task};
 use super::worker::{Stay, Worker};
 use crate::platform::background;
+use crate::platform::clock::coarse_nanos;
 use crate::platform::failure::lock;
 use crate::platform::fork_gate::Activity;
 use crate::platform::sync::atomic::AtomicUsize;

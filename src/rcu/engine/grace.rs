@@ -8,6 +8,7 @@ use super::milestones::Milestones;
 use super::worker::{Stay, Worker};
 use super::{Engine, Goal};
 use crate::platform::background;
+use crate::platform::clock::coarse_nanos;
 use crate::platform::fork_gate::Activity;
 use crate::platform::sync::atomic::AtomicU64;
 
@@ -87,24 +88,4 @@ impl Engine {
             self.announce(Goal::GracePeriod);
         }
     }
-}
-
-/// A monotonic clock. The precise one would cost a short grace period a third of its time.
-#[cfg(target_os = "linux")]
-pub(super) fn coarse_nanos() -> u64 {
-    // SAFETY: a zeroed `timespec` is valid, and the call only writes to it.
-    let now = unsafe {
-        let mut now: libc::timespec = std::mem::zeroed();
-        libc::clock_gettime(libc::CLOCK_MONOTONIC_COARSE, &mut now);
-        now
-    };
-    now.tv_sec as u64 * 1_000_000_000 + now.tv_nsec as u64
-}
-
-#[cfg(not(target_os = "linux"))]
-pub(super) fn coarse_nanos() -> u64 {
-    use std::{sync::LazyLock, time::Instant};
-
-    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
-    START.elapsed().as_nanos() as u64
 }

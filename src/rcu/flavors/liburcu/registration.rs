@@ -79,7 +79,6 @@ impl Library {
 
     #[cold]
     fn attach_anew(&'static self, local: &Local) -> Record {
-        // Outside the activity, since it may wait for the dynamic loader's lock.
         self.note_use();
         let _activity = Activity::begin();
         // First, since a registration without the hook would dangle.
