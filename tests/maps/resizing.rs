@@ -1,5 +1,6 @@
 //! The table follows its length, whatever readers do.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc;
 use std::thread;
 
@@ -179,4 +180,31 @@ fn a_value_that_is_removed_behind_an_iterator_and_added_ahead_comes_once() {
     }
     seen.sort_unstable();
     assert!(!seen.is_empty() && seen.is_sorted_by(|a, b| a < b), "{seen:?}");
+}
+
+/// The first entry of the one bucket is replaced many times during each pass over it.
+#[test]
+fn a_busy_bucket_does_not_starve_an_iterator() {
+    const KEYS: u64 = 1000;
+    isolated(|| {
+        let mut map = RcuHashMap::<u64, (), Memb, _>::with_hasher(Masked(0));
+        map.extend((0..KEYS).map(|key| (key, ())));
+        let hot = *map.pin().keys().last().unwrap();
+        let ((started, wait), done) = (mpsc::sync_channel(0), AtomicBool::new(false));
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                started.send(()).unwrap();
+                while !done.load(Relaxed) {
+                    map.pin().insert(hot, ());
+                }
+            });
+            wait.recv().unwrap();
+            let passes = [(); 100].map(|()| Vec::from_iter(map.pin().keys().copied()));
+            done.store(true, Relaxed);
+            for mut keys in passes {
+                keys.sort_unstable();
+                assert!(keys.into_iter().eq(0..KEYS));
+            }
+        });
+    });
 }

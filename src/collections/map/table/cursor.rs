@@ -10,11 +10,14 @@
 
 use super::array::Array;
 use super::line::{Line, MOVED, Picks};
+use super::locked::Locked;
 use super::slot::{Entry, Hash};
 use crate::collections::prefetch::prefetch;
 
 /// How many units ahead buckets are fetched.
 const LOOKAHEAD: usize = 4;
+/// How often writers may spoil the reading of a bucket before it is locked.
+const UNLOCKED_READS: usize = if cfg!(saferecl_loom) { 1 } else { 8 };
 
 /// Invariant: `walk` is as its type says, and `pending` was read from its bucket.
 #[derive(Clone)]
@@ -116,13 +119,10 @@ impl Iterator for Cursor<'_> {
 /// Puts the entries of `bucket` in `entries`, which is empty.
 ///
 /// One pass could meet a key twice, if it is removed behind the pass and added ahead. Its first entry
-/// is then gone from a second pass, so this goes on until two passes agree.
+/// is then gone from a second pass, so two must agree. A bucket that keeps changing is locked instead.
 fn read(bucket: &Line, entries: &mut Vec<Entry>) {
-    loop {
-        bucket.for_each(|seat| {
-            prefetch(seat.entry.as_ptr());
-            entries.push(seat.entry);
-        });
+    for _ in 0..UNLOCKED_READS {
+        pass(bucket, entries);
         let mut unconfirmed = entries.as_slice();
         bucket.search(bucket.word(), Picks::taken, |seat| {
             unconfirmed = unconfirmed.strip_prefix(&[seat.entry]).unwrap_or(unconfirmed);
@@ -133,4 +133,15 @@ fn read(bucket: &Line, entries: &mut Vec<Entry>) {
         }
         entries.clear();
     }
+    // If it has moved, it never changes again.
+    let _locked = Locked::new(bucket);
+    pass(bucket, entries);
+}
+
+#[inline]
+fn pass(bucket: &Line, entries: &mut Vec<Entry>) {
+    bucket.for_each(|seat| {
+        prefetch(seat.entry.as_ptr());
+        entries.push(seat.entry);
+    });
 }
