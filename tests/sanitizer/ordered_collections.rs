@@ -7,11 +7,11 @@ use saferecl::rcu::{Flavor, RcuDomain};
 
 use crate::threads::{Value, assert_clean, crowd, leak};
 
-for_flavors!(all: list);
+for_flavors!(all: list, map_that_grows_and_shrinks, map_whose_keys_collide);
 mod liburcu {
     use super::*;
 
-    for_flavors!(liburcu: map_that_grows_and_shrinks, a_missing_key_follows_its_removal, c_table);
+    for_flavors!(liburcu: a_missing_key_follows_its_removal, c_table);
 }
 
 fn list<F: Flavor>() {
