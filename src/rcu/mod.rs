@@ -63,7 +63,7 @@ pub use cell::{RcuCell, RcuOptionCell, RcuRef};
 pub use default::{barrier, default_domain, defer, read_lock, retire, synchronize};
 pub use domain::RcuDomain;
 use engine::boxed;
-pub(crate) use engine::{Block, refusing_waits};
+pub(crate) use engine::{Block, Lot, refusing_waits};
 pub use engine::{RcuHead, StallReport, Stats};
 pub use flavors::dynamic::{Dynamic, UnknownFlavor};
 #[cfg(unix)]

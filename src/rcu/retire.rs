@@ -3,7 +3,7 @@
 use std::alloc::Layout;
 use std::ptr::NonNull;
 
-use super::engine::{Block, Callback};
+use super::engine::{Block, Callback, Lot};
 use super::{Flavor, RcuDomain, RcuHead, RcuObject};
 
 /// Retiring. Deleters run on the domain's reclaimer thread or in [`barrier`](Self::barrier), never
@@ -132,5 +132,20 @@ impl<F: Flavor> RcuDomain<F> {
     pub(crate) unsafe fn retire_block<B: Block>(&self, memory: NonNull<u8>) {
         // SAFETY: the caller's contract is the callee's.
         unsafe { self.engine().retire_block::<B>(memory) }
+    }
+
+    /// Drops `memory` after a grace period, but starts no thread for that. If there is no reclaimer,
+    /// it waits in `lot` for one, or for a barrier. Its destructor must only free memory.
+    pub(crate) fn park(&self, lot: &Lot, memory: impl Send + 'static) {
+        self.engine().park(lot, Box::new(memory));
+    }
+
+    /// Drops what still waits in `lot`, at once.
+    ///
+    /// # Safety
+    ///
+    /// `lot` has been used only with this domain, and no reader can reach what was parked in it.
+    pub(crate) unsafe fn free_parked(&self, lot: &mut Lot) {
+        self.engine().free_parked(lot);
     }
 }

@@ -129,6 +129,38 @@ fn memory_comes_back_after_a_burst() {
     });
 }
 
+#[test]
+fn old_tables_go_without_a_reclaimer_too() {
+    type Set = RcuHashSet<u32>;
+    /// Its old tables have 4 to 512 buckets, and it is done with the last.
+    const OLD: usize = 1020 * size_of::<[usize; 8]>();
+    let freed_by = |end: fn(&mut Set)| {
+        let mut set = Set::new();
+        (&set).extend(0..3000);
+        let (work, ()) = work_of(|| end(&mut set));
+        assert!(work.freed >= OLD, "{work:?}");
+        drop(set);
+        let (work, ()) = work_of(rcu::barrier);
+        assert!(work.freed < 1000, "{work:?} after the set has gone");
+    };
+    isolated(|| {
+        freed_by(|_| rcu::barrier());
+        freed_by(|set| set.extend([0]));
+        freed_by(|set| *set = Set::new());
+    });
+}
+
+#[test]
+fn old_tables_wait_for_a_grace_period() {
+    isolated(|| {
+        let (set, before) = (RcuHashSet::<u32>::from([0]), rcu::default_domain().stats());
+        (&set).extend(0..3000);
+        rcu::barrier();
+        let after = rcu::default_domain().stats();
+        assert_eq!((after.retired, after.grace_periods), (0, before.grace_periods + 1));
+    });
+}
+
 /// The pages that this thread has been the first to touch.
 fn pages_touched() -> usize {
     #[cfg(all(target_os = "linux", not(sanitized)))]

@@ -8,7 +8,11 @@ use saferecl::rcu::{Flavor, RcuDomain};
 use crate::read_lock;
 use crate::support::{isolated, sandbox};
 
-for_flavors!(all: resizes_where_threads_are_forbidden, resizes_where_starting_a_thread_kills);
+for_flavors!(
+    all: resizes_where_threads_are_forbidden,
+    resizes_where_starting_a_thread_kills,
+    growing_does_not_start_the_reclaimer,
+);
 
 fn resizes_where_threads_are_forbidden<F: Flavor>() {
     let sandboxed = |errno| {
@@ -31,6 +35,19 @@ fn resizes_where_starting_a_thread_kills<F: Flavor>() {
         sandbox::kill_on(&[libc::SYS_clone, libc::SYS_clone3]);
         grow_and_shrink::<F>();
         // SAFETY: it only ends the process, before a leak checker can start its task.
+        unsafe { libc::_exit(0) }
+    });
+}
+
+fn growing_does_not_start_the_reclaimer<F: Flavor>() {
+    isolated(|| {
+        let set = RcuHashSet::<u32, F>::new();
+        sandbox::kill_on(&[libc::SYS_clone, libc::SYS_clone3]);
+        (&set).extend(0..3000);
+        set.reserve(10_000, &read_lock());
+        assert_eq!((set.clone().len(), set.capacity()), (3000, 16_384));
+        drop(set);
+        // SAFETY: as above.
         unsafe { libc::_exit(0) }
     });
 }

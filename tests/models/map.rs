@@ -295,7 +295,7 @@ fn keys_are_atomic_and_seen_once_through_edits_and_resizes() {
     assert_eq!(tried, Sites::from_iter(TABLE.iter().flat_map(|source| orderings_in(source))));
 }
 
-/// The writer retires an array, a line and two entries, and frees them as soon as it may.
+/// The writer parks an array, retires a line and two entries, and frees them as soon as it may.
 #[test]
 fn what_leaves_the_table_outlives_its_readers() {
     crate::child::isolated(|| {
@@ -306,7 +306,7 @@ fn what_leaves_the_table_outlives_its_readers() {
                 map.remove([2, 4]);
                 let domain = map.0.pin().guard().domain().clone();
                 domain.barrier();
-                assert_eq!(domain.stats().reclaimed, 4, "[model] something else was freed");
+                assert_eq!(domain.stats().reclaimed, 3, "[model] something else was freed");
             };
             race(move || map.get(4), write);
         });

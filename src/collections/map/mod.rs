@@ -54,8 +54,8 @@ use crate::rcu::{Flavor, RcuDomain, ReadGuard};
 /// # Resizing
 ///
 /// The map grows and shrinks by itself, in steps: each write moves a thousand or so entries to the
-/// new table, until all are there. A step may hash keys that are in the map. Resizing never waits for
-/// a reader, and lookups never wait for it.
+/// new table, until all are there. A step may hash keys that are in the map. Resizing starts no
+/// thread and never waits for a reader, and lookups never wait for it.
 ///
 /// # Panics
 ///
@@ -211,6 +211,10 @@ impl<K, V, F: Flavor, S> RcuHashMap<K, V, F, S> {
     #[inline]
     pub(super) fn read_lock(&self) -> ReadGuard<'_, F> {
         self.entries.domain().read_lock()
+    }
+
+    pub(super) fn free_old_arrays(&mut self) {
+        self.entries.free_old_arrays();
     }
 
     /// Calls `f` with what [`iter`](Self::iter) gives, in a section of its own.

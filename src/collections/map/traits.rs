@@ -105,6 +105,7 @@ where
 {
     fn extend<I: IntoIterator<Item = (K, V)>>(&mut self, entries: I) {
         (&*self).extend(entries);
+        self.free_old_arrays();
     }
 }
 

@@ -81,6 +81,7 @@ where
 {
     fn extend<I: IntoIterator<Item = T>>(&mut self, values: I) {
         (&*self).extend(values);
+        self.map.free_old_arrays();
     }
 }
 

@@ -4,6 +4,7 @@ use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::sync::{Arc, PoisonError};
 
 use super::heads::Claimed;
+use super::parked::Parked;
 use super::{Engine, lineage};
 use crate::platform::failure::{contain, lock};
 use crate::platform::fork_gate::Activity;
@@ -51,6 +52,7 @@ pub(super) struct State {
     finished: u64,
     waiters: usize,
     context: Option<Arc<Context>>,
+    pub(super) parked: Parked,
 }
 
 impl Rounds {
@@ -93,14 +95,18 @@ impl Engine {
 
     fn run_round(&self, mut state: MutexGuard<'_, State>) {
         state.runner = Some(ThreadId::current());
+        let parked = state.parked.take();
         drop(state);
         // SAFETY: this thread is the runner, and waits for a grace period after its claim.
         unsafe {
             if let Some(heads) = self.claim() {
                 self.synchronize();
                 self.delete(heads, self.max_reclaimers() > 1);
+            } else if !parked.is_empty() {
+                self.synchronize();
             }
         }
+        drop(parked);
         let mut state = lock(&self.rounds.state);
         state.runner = None;
         state.finished += 1;

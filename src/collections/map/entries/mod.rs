@@ -12,17 +12,18 @@ pub(super) use self::view::View;
 use super::node::{self, Unlinked};
 use super::table::{Cursor, Hash, Table};
 use crate::collections::teardown;
-use crate::rcu::{Flavor, RcuDomain, ReadGuard};
+use crate::rcu::{Flavor, Lot, RcuDomain, ReadGuard};
 
 /// Since `&self` inserts, a shared map must not pass for one of a supertype.
 type Invariant<T> = fn(T) -> T;
 
 /// Invariant: each entry of `table` came from an `Unlinked<K, V>`, and this owns it. What leaves the
 /// table through `&self` lives on for a grace period of `domain`. Readers borrow the entries, so
-/// `&mut self` means that there are none.
+/// `&mut self` means that there are none. `old_arrays` is used only with `domain`, for that table.
 pub(super) struct Entries<K, V, F: Flavor> {
     table: Table,
     domain: RcuDomain<F>,
+    old_arrays: Lot,
     owns: PhantomData<(K, V)>,
     invariant: PhantomData<(Invariant<K>, Invariant<V>)>,
 }
@@ -37,7 +38,8 @@ impl<K, V, F: Flavor> Entries<K, V, F> {
     #[track_caller]
     pub(super) fn new(capacity: usize, domain: &RcuDomain<F>) -> Self {
         let (table, domain) = (Table::new(capacity), domain.clone());
-        Self { table, domain, owns: PhantomData, invariant: PhantomData }
+        let old_arrays = Lot::default();
+        Self { table, domain, old_arrays, owns: PhantomData, invariant: PhantomData }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -79,6 +81,12 @@ impl<K, V, F: Flavor> Entries<K, V, F> {
         PairsMut { cursor: unsafe { self.table.cursor() }, len: self.len(), borrows: PhantomData }
     }
 
+    /// Frees the arrays that are waiting for a reclaimer.
+    pub(super) fn free_old_arrays(&mut self) {
+        // SAFETY: by the type's invariant the lot is this domain's, and there are no readers.
+        unsafe { self.domain.free_parked(&mut self.old_arrays) }
+    }
+
     /// Takes the entries, and leaves room for what the user has reserved.
     pub(super) fn drain(&mut self) -> IntoPairs<K, V> {
         let empty = self.table.like();
@@ -90,6 +98,7 @@ impl<K, V, F: Flavor> Entries<K, V, F> {
     }
 
     fn take(&mut self, empty: Table) -> IntoPairs<K, V> {
+        self.free_old_arrays();
         let table = mem::replace(&mut self.table, empty);
         // SAFETY: the result is alone with the table, and keeps it for as long as the cursor.
         let cursor = unsafe { table.cursor() };

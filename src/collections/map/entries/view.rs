@@ -215,7 +215,12 @@ impl<K: hash::Hash, V, F: Flavor, S: BuildHasher> Owner for View<'_, K, V, F, S>
     }
 
     fn retire(&self, garbage: Garbage) {
-        self.entries.domain.defer(|| drop(garbage));
+        let Entries { domain, old_arrays, .. } = self.entries;
+        match garbage {
+            // A map that only grows must start no thread.
+            Garbage::Array(array) => domain.park(old_arrays, array),
+            Garbage::Line(line) => domain.defer(|| drop(line)),
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! A hash table of pointers to entries, which knows neither their type nor their domain.
 //!
-//! Readers take no lock, write nothing and never start again. A writer looks its key up as a reader
+//! Lookups take no lock, write nothing and never start again. A writer looks its key up as a reader
 //! does, then locks one bucket and checks by pointers alone that what it saw still holds. So `Eq`
 //! never runs under a lock.
 //!
@@ -134,7 +134,6 @@ pub(super) trait Owner {
 }
 
 /// Memory that has left the table.
-#[expect(dead_code, reason = "it is only dropped")]
 pub(super) enum Garbage {
     Array(Spent),
     Line(Spare),
