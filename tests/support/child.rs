@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::io::Read;
 use std::process::{self, Command, ExitStatus, Stdio};
+use std::sync::mpsc;
 use std::time::{Duration, Instant};
 use std::{env, thread};
 
@@ -71,25 +72,30 @@ pub fn in_child(configure: impl FnOnce(&mut Command), body: impl FnOnce()) -> Ou
     command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::piped());
     configure(&mut command);
     let mut child = command.spawn().unwrap();
-    let mut pipe = child.stderr.take().unwrap();
-    let stderr = thread::spawn(move || {
-        let mut bytes = Vec::new();
-        pipe.read_to_end(&mut bytes).unwrap();
-        String::from_utf8_lossy(&bytes).into_owned()
+    let (mut pipe, (sender, output)) = (child.stderr.take().unwrap(), mpsc::channel());
+    let reader = thread::spawn(move || {
+        let mut buffer = [0; 4096];
+        while let Ok(length @ 1..) = pipe.read(&mut buffer) {
+            _ = sender.send(buffer[..length].to_vec());
+        }
     });
+    let text =
+        || String::from_utf8_lossy(&Vec::from_iter(output.try_iter().flatten())).into_owned();
     let start = Instant::now();
     let status = loop {
-        if let Some(status) = child.try_wait().unwrap() {
+        // A process that the child started can hold the pipe open, so the deadline covers that too.
+        if let Some(status) = child.try_wait().unwrap().filter(|_| reader.is_finished()) {
             break status;
         }
         if start.elapsed() > DEADLINE {
             child.kill().unwrap();
             child.wait().unwrap();
-            panic!("the child hung:\n{}", stderr.join().unwrap());
+            panic!("the child hung:\n{}", text());
         }
         thread::sleep(Duration::from_millis(2));
     };
-    let stderr = stderr.join().unwrap();
+    reader.join().unwrap();
+    let stderr = text();
     assert!(stderr.contains(STARTED), "the child never reached the test's body:\n{stderr}");
     Outcome { status, stderr }
 }
