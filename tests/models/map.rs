@@ -185,6 +185,17 @@ fn a_first_entry_is_published() {
     }
 }
 
+fn a_miss_follows_the_removal() {
+    check(1, TABLE, || {
+        let (map, object) = (Map::new(0, |map| map.add([1])), share(Object::default()));
+        let remove = || {
+            object.touch();
+            map.remove([1]);
+        };
+        race(move || map.get(1).is_none().then(|| object.free()), remove);
+    });
+}
+
 fn a_chain_grows_and_shrinks_under_a_reader() {
     for (read, preemptions) in READERS {
         // Key 8 moves to a new line. Then key 0 leaves the first slot, and comes back in a later one.
@@ -284,6 +295,7 @@ fn a_step_hashes_beside_a_writer() {
 fn keys_are_atomic_and_seen_once_through_edits_and_resizes() {
     let tried = assert_every_ordering_is_needed(TABLE, || {
         a_first_entry_is_published();
+        a_miss_follows_the_removal();
         two_writers_of_one_key();
         a_reader_crosses_a_resize();
         a_step_hashes_beside_a_writer();

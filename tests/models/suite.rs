@@ -12,6 +12,7 @@ mod engine;
 mod hazard;
 #[cfg(all(target_os = "linux", target_endian = "little", target_pointer_width = "64"))]
 mod liburcu;
+mod map;
 mod object;
 mod platform;
 mod pointer;
