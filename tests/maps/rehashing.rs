@@ -111,6 +111,43 @@ fn a_writer_that_stalls_in_hash_holds_nobody_up() {
     assert_has_all(map, 10_000);
 }
 
+/// Answers may be wrong, but each entry stays in one place and is dropped once.
+#[test]
+fn keys_that_lie_are_each_dropped_once() {
+    struct Liar;
+    impl Hash for Liar {
+        fn hash<H: Hasher>(&self, state: &mut H) {
+            fastrand::u16(..).hash(state);
+        }
+    }
+    impl PartialEq for Liar {
+        fn eq(&self, _: &Self) -> bool {
+            fastrand::bool()
+        }
+    }
+    impl Eq for Liar {}
+
+    let (drops, mut map) = (Drops::new(), RcuHashMap::<Liar, _>::new());
+    thread::scope(|scope| {
+        for _ in 0..2 {
+            scope.spawn(|| {
+                for n in 0..9000 {
+                    let map = map.pin();
+                    map.insert(Liar, drops.make(n));
+                    map.remove(&Liar);
+                    if n % 4000 == 3999 {
+                        map.retain(|_, value| value.get() % 50 == 0);
+                    }
+                }
+            });
+        }
+    });
+    saferecl::rcu::barrier();
+    let len = map.len();
+    assert_eq!((map.iter_mut().count(), drops.live()), (len, len));
+    assert_eq!((map.into_iter().count(), drops.live()), (len, 0));
+}
+
 #[test]
 fn most_keys_move_without_being_hashed_and_clear_hashes_none() {
     let (map, calls) = (RcuHashMap::<Key, ()>::new(), Rc::new(Cell::new(0)));
