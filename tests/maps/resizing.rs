@@ -182,9 +182,9 @@ fn a_value_that_is_removed_behind_an_iterator_and_added_ahead_comes_once() {
     assert!(!seen.is_empty() && seen.is_sorted_by(|a, b| a < b), "{seen:?}");
 }
 
-/// The first entry of the one bucket is replaced many times during each pass over it.
+/// The first entry of the one bucket keeps being replaced, which drives an iterator to lock it.
 #[test]
-fn a_busy_bucket_does_not_starve_an_iterator() {
+fn each_key_of_a_busy_bucket_comes_once() {
     const KEYS: u64 = 1000;
     isolated(|| {
         let mut map = RcuHashMap::<u64, (), Memb, _>::with_hasher(Masked(0));
