@@ -276,7 +276,8 @@ fn entries_of_any_size_do_not_overlap_and_leave_nothing_behind() {
     };
     isolated(|| {
         let before = on_a_new_thread();
-        let after = (0..20).map(|_| on_a_new_thread()).last().unwrap();
+        (1..20).for_each(|_| _ = on_a_new_thread());
+        let after = on_a_new_thread();
         // The domain's queue may have taken another chunk. A page for each size and thread is more.
         assert!(after < before + 30_000, "{before}, then {after}");
     });

@@ -56,6 +56,7 @@ fn retire_with_hazard_pointers(work: Work) {
 }
 
 /// Retires `links` objects, each from the deleter of the one before, and then drops `last`.
+#[expect(clippy::only_used_in_recursion, reason = "the last link drops it")]
 fn chain(ways: &'static [Retire<'static>], links: usize, last: Counted) {
     if links > 0 {
         ways[links % ways.len()](Box::new(move || chain(ways, links - 1, last)));
@@ -250,6 +251,7 @@ fn a_chain_loses_more_than_a_link_in_each_period<F: Flavor>() {
 
 #[test]
 fn dropping_a_domain_runs_what_its_deleters_retire() {
+    #[expect(clippy::only_used_in_recursion, reason = "the last link drops it")]
     fn link(domain: RcuDomain<rcu::Srcu>, links: u32, last: Counted) {
         if links > 0 {
             domain.clone().defer(move || link(domain, links - 1, last));

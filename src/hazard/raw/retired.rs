@@ -299,7 +299,8 @@ impl Batch {
         }
         protected.sort_unstable_by_key(|entry| entry.object);
         let mut kept_count = None;
-        for i in unprotected..self.entries.len() {
+        let candidates = unprotected..self.entries.len();
+        for i in candidates {
             let entry = &self.entries[i];
             let is_redundant = match entry.deleter.role {
                 Role::Plain => false,
