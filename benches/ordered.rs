@@ -311,7 +311,9 @@ impl<M: Map + 'static> Subject for Filled<M> {
             let writer = scope.spawn(|| {
                 start_on_cpu(1);
                 ready.wait();
-                self.overwrite(|| done.load(Relaxed))
+                // concread's reader frees old versions for as long as a writer makes them.
+                let start = Instant::now();
+                self.overwrite(|| done.load(Relaxed) || start.elapsed() >= 2 * TURN)
             });
             start_on_cpu(0);
             ready.wait();
