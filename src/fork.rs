@@ -80,18 +80,26 @@ pub unsafe fn before() -> Result<(), ForkError> {
     // liburcu's work and ours can each need what stops the other, so a failed attempt lets both
     // go on, and the next waits longer.
     let (mut millis, start, mut patience) = (20, Instant::now(), Duration::from_secs(5));
-    let liburcu = loop {
+    let rcu = loop {
         // A reader that rules the fork out may also be what keeps these attempts from succeeding.
         Paused::check_other_threads()?;
         let mut liburcu = Paused::new();
-        if fork_gate::close(millis) {
+        let is_sealed = fork_gate::close(millis) && {
             liburcu.lock_readers();
-            if fork_gate::seal() && Paused::check_other_threads().is_ok() {
-                break liburcu;
+            fork_gate::seal() && Paused::check_other_threads().is_ok()
+        };
+        if is_sealed {
+            // A thread can be started until the engines' mutexes are held.
+            let rcu = Frozen::new(liburcu);
+            if fork_gate::is_still() {
+                break rcu;
             }
+            fork_gate::open();
+            rcu.thaw();
+        } else {
+            fork_gate::open();
+            liburcu.resume();
         }
-        fork_gate::open();
-        liburcu.resume();
         // No watchdog looks at a hazard deleter, or at the readers that only C has.
         if start.elapsed() >= patience {
             warn(format_args!(
@@ -103,7 +111,6 @@ pub unsafe fn before() -> Result<(), ForkError> {
         millis = millis.saturating_mul(2).min(1000);
         thread::sleep(Duration::from_millis(1));
     };
-    let rcu = Frozen::new(liburcu);
     FORKING.set(Some(Box::into_raw(Box::new(Forking { rcu, _turn }))));
     Ok(())
 }

@@ -120,6 +120,12 @@ pub(crate) fn seal() -> bool {
     GATE.compare_exchange(CLOSING, CLOSING | SEALED, Acquire, Relaxed).is_ok()
 }
 
+/// Whether no thread of ours is starting, which `seal` cannot prevent.
+pub(crate) fn is_still() -> bool {
+    // Acquire: as in `seal`.
+    GATE.load(Acquire) == CLOSING | SEALED
+}
+
 pub(crate) fn open() {
     GATE.fetch_and(!(CLOSING | SEALED), Relaxed);
 }

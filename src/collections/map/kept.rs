@@ -22,12 +22,18 @@ impl<F: Flavor> Kept<F> {
     #[inline]
     pub(super) fn get(&self, domain: &RcuDomain<F>) -> &'static RcuDomain<F> {
         let global = RcuDomain::global();
-        if domain == global { global } else { self.0.get_or_init(|| keep(domain)) }
+        if domain == global {
+            return global;
+        }
+        self.0.get().copied().unwrap_or_else(|| {
+            // Around the cell too, which a child of `fork` must not find half set.
+            let _activity = Activity::begin();
+            self.0.get_or_init(|| keep(domain))
+        })
     }
 }
 
 fn keep<F: Flavor>(domain: &RcuDomain<F>) -> &'static RcuDomain<F> {
-    let _activity = Activity::begin();
     let mut handles = lock(&HANDLES);
     let mut of_flavor = handles.iter().filter_map(|handle| handle.downcast_ref());
     of_flavor.find(|&handle| handle == domain).unwrap_or_else(|| {

@@ -21,6 +21,24 @@ use crate::rcu::{RcuDomain, UrcuFlavor};
 static DESTROYING: AtomicUsize = AtomicUsize::new(0);
 const EXITING: usize = 1 << (usize::BITS - 1);
 
+/// Keeps `stop_destroying` waiting.
+struct Destroying;
+
+impl Destroying {
+    /// `None` once the process is exiting.
+    fn begin() -> Option<Self> {
+        let begin = |state| (state < EXITING).then_some(state + 1);
+        DESTROYING.fetch_update(Relaxed, Relaxed, begin).ok().map(|_| Self)
+    }
+}
+
+impl Drop for Destroying {
+    fn drop(&mut self) {
+        // Release: pairs with `stop_destroying`.
+        DESTROYING.fetch_sub(1, Release);
+    }
+}
+
 /// From 0.13.3, destroying a table needs liburcu's thread, which a destructor of liburcu's ends while
 /// our reclaimers still run. `atexit` calls this before that, and the remaining tables are left.
 extern "C" fn stop_destroying() {
@@ -35,7 +53,8 @@ extern "C" fn stop_destroying() {
 
 /// A `cds_lfht` that Rust owns, and C may share. It dereferences to its [`LfhtView`].
 ///
-/// Dropping it waits for nothing: the nodes and the table are retired.
+/// Dropping it waits for nothing: the nodes and the table are retired. Once the process is exiting
+/// they are left instead, and as in C, no other thread may then add or remove.
 ///
 /// liburcu grows and shrinks it on a thread of its own, which spins in the child of a `fork`. From
 /// 0.13.3 the process waits at exit for that thread, which waits for readers while it shrinks a table.
@@ -126,6 +145,8 @@ impl<P: Owner, F: UrcuFlavor> Deref for OwnedLfht<P, F> {
 
 impl<P: Owner, F: UrcuFlavor> Drop for OwnedLfht<P, F> {
     fn drop(&mut self) {
+        // A removal may ask liburcu's thread to shrink the table.
+        let Some(_emptying) = Destroying::begin() else { return };
         let domain = RcuDomain::<F>::global();
         // Even now they need a grace period, since liburcu's thread walks them.
         self.view.iter(&domain.read_lock()).for_each(|entry| drop(entry.remove()));
@@ -134,16 +155,11 @@ impl<P: Owner, F: UrcuFlavor> Drop for OwnedLfht<P, F> {
         // do. From 0.13.3 it needs a registered thread.
         domain.defer(move || {
             drop(domain.read_lock());
-            let begin = |state| (state < EXITING).then_some(state + 1);
-            if DESTROYING.fetch_update(Relaxed, Relaxed, begin).is_err() {
-                return;
-            }
+            let Some(_destroying) = Destroying::begin() else { return };
             // SAFETY: by the type's invariant nothing else uses the table.
             let refused = tsan::unobserved(|| unsafe {
                 urcu_sys::cds_lfht_destroy(table.into_inner(), ptr::null_mut())
             });
-            // Release: pairs with `stop_destroying`.
-            DESTROYING.fetch_sub(1, Release);
             assert!(refused == 0, "C added to an `OwnedLfht` after it was dropped");
         });
     }

@@ -13,6 +13,7 @@ use super::line::{Line, MOVED, Picks};
 use super::locked::Locked;
 use super::slot::{Entry, Hash};
 use crate::collections::prefetch::prefetch;
+use crate::platform::fork_gate::Activity;
 
 /// How many units ahead buckets are fetched.
 const LOOKAHEAD: usize = 4;
@@ -133,6 +134,8 @@ fn read(bucket: &Line, entries: &mut Vec<Entry>) {
         }
         entries.clear();
     }
+    // A reader must leave no lock to a child of `fork`.
+    let _activity = Activity::begin();
     // If it has moved, it never changes again.
     let _locked = Locked::new(bucket);
     pass(bucket, entries);

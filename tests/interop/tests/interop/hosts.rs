@@ -116,11 +116,18 @@ fn a_table_is_not_destroyed_after_liburcus_own_destructor() {
         unsafe { memb::rcu_read_lock() };
         // SAFETY: this is the link's offset.
         drop(unsafe { OwnedLfht::<CBox<Item>, Memb>::new(1, offset_of!(Item, node)) });
+        // Emptying this one would shrink it.
+        // SAFETY: as above.
+        let full = unsafe { OwnedLfht::<CBox<Item>, Memb>::new(1 << 15, offset_of!(Item, node)) };
+        for key in 0..50_000 {
+            full.add(key as _, Item::boxed(key, 0), &rcu::read_lock());
+        }
+        rcu::defer(|| drop(full));
         ARMED.store(true, SeqCst);
     };
     let outcome = in_child(|_| (), drop_and_exit);
     outcome.assert_success();
-    assert!(outcome.stderr.contains("reclaimed=1"), "{}", outcome.stderr);
+    assert!(outcome.stderr.contains("reclaimed=2"), "{}", outcome.stderr);
 }
 
 #[test]
