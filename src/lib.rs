@@ -46,8 +46,8 @@
 //! | copies that may race, and a sequence lock on top of them | [`bytewise`], [`SeqLock`] |
 //! | locking several values at once without deadlock | [`SynchronizedValue`], [`apply`] |
 //!
-//! Apart from the collections, these are the components of ISO/IEC TS 9922. Searching this
-//! documentation for a C or C++ name finds its Rust form.
+//! Apart from the collections and the sequence lock, these are the components of ISO/IEC TS 9922.
+//! Searching this documentation for a C or C++ name finds its Rust form.
 //!
 //! # Features
 //!
