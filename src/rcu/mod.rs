@@ -2,8 +2,8 @@
 //!
 //! A reader opens a *read section* by taking a [`ReadGuard`] from an [`RcuDomain`]. A writer
 //! publishes a new value and *retires* the old one, which is dropped after a *grace period*: a span
-//! in which every section that was open has ended. [`RcuCell`] does both for one value, and
-//! [`RcuPtr`] is the raw form for linked structures.
+//! in which every section that was open has ended. [`RcuCell`] does both for one value.
+//! For linked structures, [`pointer`](mod@pointer) has typed pointers, and [`RcuPtr`] is the raw form.
 //!
 //! ```
 //! use saferecl::rcu::{self, RcuCell};
@@ -33,7 +33,7 @@
 //!
 //! The first five are liburcu's, on Linux and each behind the cargo feature of its name, and share
 //! their read sections and grace periods with the C code in the process. Their read side is inlined on
-//! little-endian Linux with liburcu 0.13 to 0.15, and calls the library elsewhere. The last two
+//! little-endian Linux with liburcu 0.13 to 0.15.6, and calls the library elsewhere. The last two
 //! need no liburcu, and nor does `Memb`, which is [native](Memb::IS_LIBURCU) where liburcu's is absent.
 
 // What users hold.

@@ -56,10 +56,10 @@ fn retire_with_hazard_pointers(work: Work) {
 }
 
 /// Retires `links` objects, each from the deleter of the one before, and then drops `last`.
-#[expect(clippy::only_used_in_recursion, reason = "the last link drops it")]
 fn chain(ways: &'static [Retire<'static>], links: usize, last: Counted) {
-    if links > 0 {
-        ways[links % ways.len()](Box::new(move || chain(ways, links - 1, last)));
+    match links {
+        0 => drop(last),
+        _ => ways[links % ways.len()](Box::new(move || chain(ways, links - 1, last))),
     }
 }
 
@@ -251,10 +251,10 @@ fn a_chain_loses_more_than_a_link_in_each_period<F: Flavor>() {
 
 #[test]
 fn dropping_a_domain_runs_what_its_deleters_retire() {
-    #[expect(clippy::only_used_in_recursion, reason = "the last link drops it")]
     fn link(domain: RcuDomain<rcu::Srcu>, links: u32, last: Counted) {
-        if links > 0 {
-            domain.clone().defer(move || link(domain, links - 1, last));
+        match links {
+            0 => drop(last),
+            _ => domain.clone().defer(move || link(domain, links - 1, last)),
         }
     }
     // The wait is bounded, so a loaded machine may need another attempt.
