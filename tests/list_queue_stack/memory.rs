@@ -189,9 +189,7 @@ fn assert_reuses_memory<C, F: Flavor>(
     };
     assert!(burst() >= BURST as usize);
     // A domain that goes idle between two bursts frees its spare memory, so one may miss it.
-    let reused = (0..50).any(|_| burst() < BURST as usize / 2);
-    // A sanitizer must see every free.
-    assert_eq!(reused, cfg!(not(sanitized)));
+    assert!((0..50).any(|_| burst() < BURST as usize / 2));
 }
 
 fn a_list_reuses_reclaimed_nodes<F: Flavor>() {

@@ -145,7 +145,7 @@ fn stores_reuse_the_memory_of_small_values_only<F: Flavor>() {
         });
     }
     isolated(|| {
-        check::<F, 256>(!cfg!(sanitized));
+        check::<F, 256>(true);
         check::<F, 257>(false);
     });
 }

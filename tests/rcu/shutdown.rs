@@ -1,7 +1,7 @@
 //! `reclaim_all`, and dropping a domain.
 
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::mpsc;
+use std::sync::{LazyLock, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -64,13 +64,15 @@ fn chain(ways: &'static [Retire<'static>], links: usize, last: Counted) {
 }
 
 fn rcu_ways<F: Flavor>() -> &'static [Retire<'static>] {
-    let own = RcuDomain::new();
+    static OWN: LazyLock<RcuDomain<rcu::Srcu>> = LazyLock::new(RcuDomain::new);
+    fn in_own(work: Work) {
+        OWN.defer(work);
+    }
     // Beside a busy writer, each link of a chain waits for a backlog of up to the mark.
-    own.set_high_water_mark(1000);
+    OWN.set_high_water_mark(1000);
     RcuDomain::<F>::global().set_high_water_mark(1000);
     rcu::default_domain().set_high_water_mark(1000);
-    let in_own: Retire = Box::leak(Box::new(move |work: Work| own.defer(work)));
-    vec![&defer::<F>, in_own, &retire_intrusive::<F>, &defer::<rcu::Memb>].leak()
+    const { &[&defer::<F> as Retire, &in_own, &retire_intrusive::<F>, &defer::<rcu::Memb>] }
 }
 
 fn it_follows_deleters_through_every_kind_of_domain<F: Flavor>() {

@@ -16,7 +16,7 @@ pub(super) const CHUNK: u64 = match (cfg!(saferecl_loom), cfg!(sanitized)) {
 };
 
 /// Enough for the default high-water mark.
-const MOST_POOLED: usize = 256;
+const MOST_POOLED: usize = 65_536 / CHUNK as usize;
 
 pub(super) struct Chunk {
     tasks: [UnsafeCell<Task>; CHUNK as usize],
