@@ -86,7 +86,8 @@ pub(crate) fn stay_loaded() {
 ///
 /// `std` registers a thread-local destructor on whichever thread spawns, and glibc takes that lock
 /// to do so. So a bare thread does the spawning, or the work itself if it cannot.
-#[cfg(all(target_os = "linux", target_env = "gnu", not(saferecl_loom)))]
+/// ThreadSanitizer cannot see how a prebuilt `std` orders those two threads, so it gets the plain way.
+#[cfg(all(target_os = "linux", target_env = "gnu", not(any(saferecl_loom, tsan))))]
 pub(crate) fn spawn_detached<F>(builder: Builder, body: F) -> io::Result<()>
 where
     F: FnOnce() + Send + 'static,
@@ -124,7 +125,7 @@ where
 }
 
 /// Starts a thread that nothing joins.
-#[cfg(not(all(target_os = "linux", target_env = "gnu", not(saferecl_loom))))]
+#[cfg(not(all(target_os = "linux", target_env = "gnu", not(any(saferecl_loom, tsan)))))]
 pub(crate) fn spawn_detached<F>(builder: Builder, body: F) -> io::Result<()>
 where
     F: FnOnce() + Send + 'static,
