@@ -11,7 +11,12 @@ use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 
-use saferecl::rcu::{Qsbr, RcuCell, RcuDomain};
+// QSBR is liburcu's. Every flavor accepts the same calls, so elsewhere the default one stands in.
+#[cfg(not(target_os = "linux"))]
+use saferecl::rcu::Memb as Qsbr;
+#[cfg(target_os = "linux")]
+use saferecl::rcu::Qsbr;
+use saferecl::rcu::{RcuCell, RcuDomain};
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime;

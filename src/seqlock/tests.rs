@@ -1,7 +1,9 @@
 //! States that the public API reaches only by chance, or after centuries.
 
 use std::panic;
-use std::sync::atomic::Ordering::{Relaxed, Release};
+#[cfg(target_os = "linux")]
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::Release;
 
 use super::SeqLock;
 
