@@ -38,6 +38,8 @@ fn watched(program: impl FnOnce()) -> support::Outcome {
 #[track_caller]
 fn assert_reported(expected: &[&str], program: impl FnOnce()) {
     let support::Outcome { status, stderr } = watched(program);
-    let found = expected.iter().all(|text| stderr.contains(text));
+    // A method is `<Type>::name` or `Type::name`, depending on how the compiler mangles symbols.
+    let report = stderr.replace(">::", "::");
+    let found = expected.iter().all(|text| report.contains(text));
     assert!(!status.success() && found, "no report of {expected:?} ({status}):\n{stderr}");
 }

@@ -15,7 +15,7 @@ use crate::threads::{Plain, duet, leak};
 for_flavors!(all: two_readers, a_free_without_a_grace_period, a_grace_period_of_another_domain);
 
 const RACE: &str = "ThreadSanitizer: data race";
-const READ: &str = "Plain>::read";
+const READ: &str = "Plain::read";
 
 /// Runs `first` and then, on another thread, `second`. Both threads have run `warm_up`, since a
 /// first use takes locks, which order them.
@@ -42,7 +42,7 @@ fn in_turn(
 
 /// The first section is over before the second begins.
 fn two_readers<F: Flavor>() {
-    assert_reported(&[RACE, READ, "Plain>::write"], || {
+    assert_reported(&[RACE, READ, "Plain::write"], || {
         let (domain, data) = (RcuDomain::<F>::global(), leak(Plain::new(1)));
         in_turn(
             || drop(domain.read_lock()),
