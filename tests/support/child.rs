@@ -87,7 +87,8 @@ pub fn in_child(configure: impl FnOnce(&mut Command), body: impl FnOnce()) -> Ou
         if let Some(status) = child.try_wait().unwrap().filter(|_| reader.is_finished()) {
             break status;
         }
-        if start.elapsed() > DEADLINE {
+        // Emulated code is several times slower.
+        if start.elapsed() > DEADLINE * if emulator().is_some() { 4 } else { 1 } {
             child.kill().unwrap();
             child.wait().unwrap();
             panic!("the child hung:\n{}", text());
