@@ -116,8 +116,6 @@ impl Readers {
     ) -> Token {
         match counts {
             Some((counts, free)) if counts.take_flag(free, &self.phase) => {
-                // SAFETY: a reference is aligned and not null. This spares `unlock_with` its test.
-                unsafe { std::hint::assert_unchecked(ptr::from_ref(counts).addr() > 1) };
                 Token(ptr::from_ref(counts).cast())
             }
             _ => Token(ptr::without_provenance(open() & 1)),
