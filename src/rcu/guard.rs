@@ -46,15 +46,8 @@ impl<'a, F: Flavor> ReadGuard<'a, F> {
     #[inline]
     #[track_caller]
     pub(crate) fn assert_protects(&self, domain: &RcuDomain<F>) {
-        Self::assert_same(self.domain, domain);
-    }
-
-    /// The same for a guard of `guarded`.
-    #[inline]
-    #[track_caller]
-    pub(super) fn assert_same(guarded: &RcuDomain<F>, domain: &RcuDomain<F>) {
         assert!(
-            guarded == domain,
+            self.domain == domain,
             "this guard belongs to another RCU domain: take it from the data's own `domain()`"
         );
     }

@@ -194,7 +194,7 @@ impl<T, F: Flavor> RcuOptionCell<T, F> {
     #[inline]
     #[track_caller]
     pub fn read<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> Option<&'a T> {
-        self.home.assert_protected_by(guard);
+        guard.assert_protects(self.domain());
         // SAFETY: by the type's invariant the value outlives this section and this borrow.
         unsafe { self.value.read(guard) }
     }
