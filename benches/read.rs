@@ -18,8 +18,8 @@ use saferecl::hazard::HazardCell;
 use saferecl::rcu::{Bp, Mb, Memb, Qsbr, RcuCell, RcuDomain, Srcu};
 use saferecl_compare::schemes::liburcu::CFlavor;
 use saferecl_compare::schemes::{
-    ArcSwap, CrossbeamEpoch, Haphazard, Harness, Hazard, InlinedC, Kovan, Rcu, RwLock, Scheme,
-    Seize, SharedDomain,
+    ArcSwap, CrossbeamEpoch, Haphazard, Harness, Hazarc, Hazard, InlinedC, Kovan, Rcu, RwLock,
+    Scheme, Seize, SharedDomain,
 };
 use saferecl_compare::system::start_on_cpu;
 use saferecl_compare::{UNROLL, unrolled};
@@ -206,6 +206,7 @@ fn peers(rows: &mut Rows) {
         timed!(rounds, Haphazard::reader().read(black_box(cell), |value| *value))
     });
 
+    rows.adapter::<Hazarc>("hazarc");
     rows.adapter::<ArcSwap>("arc-swap/load");
     // Not a lock and unlock: each thread keeps its last value alive until it reads again.
     let cell = ArcSwap::cell(1u64);

@@ -31,8 +31,8 @@ use crossbeam_utils::CachePadded;
 use saferecl::rcu::{Bp, Mb, Memb, Qsbr, Srcu};
 use saferecl_compare::schemes::liburcu::CFlavor;
 use saferecl_compare::schemes::{
-    ArcSwap, CrossbeamEpoch, Haphazard, Hazard, InlinedC, Kovan, Rcu, RwLock, Scheme, Seize,
-    SharedDomain,
+    ArcSwap, CrossbeamEpoch, Haphazard, Hazarc, Hazard, InlinedC, Kovan, Rcu, RwLock, Scheme,
+    Seize, SharedDomain,
 };
 use saferecl_compare::system::{proc_bytes, start_on_cpu};
 use saferecl_compare::{UNROLL, unrolled};
@@ -62,6 +62,7 @@ const OTHERS: &[(&str, Run)] = &[
     ("kovan", replace::<Kovan>),
     ("haphazard", replace::<Haphazard>),
     ("arc-swap", replace::<ArcSwap>),
+    ("hazarc", replace::<Hazarc>),
     ("smr-swap-read-preferred", |count| {
         replace_smr(smr_swap::SmrSwap::new_read_preferred(0), count)
     }),

@@ -2,8 +2,8 @@
 
 use saferecl::rcu::{Bp, Mb, Memb, Qsbr, Srcu};
 use saferecl_compare::schemes::{
-    ArcSwap, Broken, CrossbeamEpoch, Haphazard, Harness, Hazard, InlinedC, Kovan, Rcu, RwLock,
-    Scheme, Seize,
+    ArcSwap, Broken, CrossbeamEpoch, Haphazard, Harness, Hazarc, Hazard, InlinedC, Kovan, Rcu,
+    RwLock, Scheme, Seize,
 };
 use serde::Serialize;
 
@@ -54,6 +54,7 @@ pub static SCHEMES: &[Entry] = &[
     entry::<Kovan>("kovan", Family::Peers),
     entry::<Haphazard>("haphazard", Family::Peers),
     entry::<ArcSwap>("arc-swap", Family::Peers),
+    entry::<Hazarc>("hazarc", Family::Peers),
     entry::<RwLock>("rwlock", Family::Peers),
     entry::<Broken>("broken", Family::Control),
     entry::<Harness>(HARNESS, Family::Control),
