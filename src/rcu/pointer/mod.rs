@@ -117,15 +117,16 @@ pub use super::{ReadGuard, read_lock};
 ///
 /// This trait is sealed.
 #[expect(private_bounds, reason = "the private supertrait seals this one")]
-pub trait Pointer<T, F: Flavor = Memb>: Sealed<T> {}
+pub trait Pointer<T, F: Flavor = Memb>: Sealed<T, F> {}
 
-trait Sealed<T> {
+/// It names the flavor, or other crates could implement [`Pointer`] for one flavor's on another's.
+trait Sealed<T, F> {
     /// Null, or an object that lives until it is retired or taken back, once `self` is forgotten.
     fn tagged(&self) -> Tagged<T>;
 }
 
 /// Gives up whatever `pointer` owns.
 #[inline]
-fn release<T>(pointer: impl Sealed<T>) -> Tagged<T> {
+fn release<T, F>(pointer: impl Sealed<T, F>) -> Tagged<T> {
     std::mem::ManuallyDrop::new(pointer).tagged()
 }

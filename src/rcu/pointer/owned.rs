@@ -101,7 +101,7 @@ impl<T, F: Flavor> Owned<T, F> {
 
 impl<T, F: Flavor> Pointer<T, F> for Owned<T, F> {}
 
-impl<T, F: Flavor> Sealed<T> for Owned<T, F> {
+impl<T, F: Flavor> Sealed<T, F> for Owned<T, F> {
     #[inline]
     fn tagged(&self) -> Tagged<T> {
         self.pointer

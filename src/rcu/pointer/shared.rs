@@ -163,7 +163,7 @@ impl<'g, T, F: Flavor> Shared<'g, T, F> {
 
 impl<T, F: Flavor> Pointer<T, F> for Shared<'_, T, F> {}
 
-impl<T, F: Flavor> Sealed<T> for Shared<'_, T, F> {
+impl<T, F: Flavor> Sealed<T, F> for Shared<'_, T, F> {
     #[inline]
     fn tagged(&self) -> Tagged<T> {
         self.pointer

@@ -278,6 +278,19 @@ const _: () = {
     }
 };
 
+/// Nor does a type of one's own let a pointer pass for another flavor's.
+const _: () = {
+    #[cfg(E0277)]
+    fn misuse() {
+        struct Mine;
+        impl Pointer<Mine, Srcu> for Shared<'_, Mine, Memb> {}
+    }
+    fn twin() {
+        struct Mine;
+        let _: &dyn Pointer<Mine, Memb> = &Shared::<Mine, Memb>::null();
+    }
+};
+
 /// Generic code cannot copy the pointer out of an object that it still owns.
 const _: () = {
     #[cfg(E0624)]
