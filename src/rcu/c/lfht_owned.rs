@@ -149,7 +149,13 @@ impl<P: Owner, F: UrcuFlavor> Drop for OwnedLfht<P, F> {
         let Some(_emptying) = Destroying::begin() else { return };
         let domain = RcuDomain::<F>::global();
         // Even now they need a grace period, since liburcu's thread walks them.
-        self.view.iter(&domain.read_lock()).for_each(|entry| drop(entry.remove()));
+        for entry in self.view.iter(&domain.read_lock()) {
+            drop(entry.remove());
+            // `stop_destroying` waits for less long than a large table takes.
+            if DESTROYING.load(Relaxed) >= EXITING {
+                break;
+            }
+        }
         let table = AtomicPtr::new(self.view.table);
         // Up to 0.13.2 the call waits for liburcu's thread, and so for readers, which a deleter may
         // do. From 0.13.3 it needs a registered thread.

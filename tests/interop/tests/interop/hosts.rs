@@ -2,14 +2,11 @@
 #![cfg(not(sanitized))] // A sanitizer's runtime is part of the program, and the host has none.
 
 use std::env;
-use std::mem::offset_of;
 use std::os::unix::process::CommandExt;
 use std::process::Command;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
-use saferecl::rcu::c::{CBox, OwnedLfht, PerCpuWorkers, Wakeup, memb};
-use saferecl::rcu::{self, Memb};
-use saferecl_interop_tests::Item;
+use saferecl::rcu::Memb;
+use saferecl::rcu::c::{PerCpuWorkers, Wakeup};
 use saferecl_interop_tests::plugin::USES;
 
 use crate::support::in_child;
@@ -94,43 +91,6 @@ fn a_plain_lurcu_that_no_reader_is_bound_to_is_not_reported() {
 }
 
 #[test]
-fn a_table_is_not_destroyed_after_liburcus_own_destructor() {
-    static ARMED: AtomicBool = AtomicBool::new(false);
-
-    /// Its priority puts it after the bundled liburcu's.
-    #[used]
-    #[unsafe(link_section = ".fini_array.00101")]
-    static LAST: extern "C" fn() = last;
-
-    extern "C" fn last() {
-        if ARMED.load(SeqCst) {
-            // SAFETY: it ends the section below.
-            unsafe { memb::rcu_read_unlock() };
-            rcu::barrier();
-            eprintln!("reclaimed={}", rcu::default_domain().stats().reclaimed);
-        }
-    }
-
-    let drop_and_exit = || {
-        // SAFETY: the section is not nested, and `last` ends it on this thread.
-        unsafe { memb::rcu_read_lock() };
-        // SAFETY: this is the link's offset.
-        drop(unsafe { OwnedLfht::<CBox<Item>, Memb>::new(1, offset_of!(Item, node)) });
-        // Emptying this one would shrink it.
-        // SAFETY: as above.
-        let full = unsafe { OwnedLfht::<CBox<Item>, Memb>::new(1 << 15, offset_of!(Item, node)) };
-        for key in 0..50_000 {
-            full.add(key as _, Item::boxed(key, 0), &rcu::read_lock());
-        }
-        rcu::defer(|| drop(full));
-        ARMED.store(true, SeqCst);
-    };
-    let outcome = in_child(|_| (), drop_and_exit);
-    outcome.assert_success();
-    assert!(outcome.stderr.contains("reclaimed=2"), "{}", outcome.stderr);
-}
-
-#[test]
 fn cpu_workers_do_not_trust_the_c_librarys_count() {
     let preload = |child: &mut Command| _ = child.env("LD_PRELOAD", built("libpreload.so"));
     let outcome = in_child(preload, || {
@@ -148,7 +108,7 @@ fn cpu_workers_do_not_trust_the_c_librarys_count() {
 fn assert_inlined_with(number: &str, inlined: bool) {
     use std::{fs, path::Path};
 
-    use saferecl::rcu::{Bp, Qsbr, RcuDomain, liburcu};
+    use saferecl::rcu::{self, Bp, Qsbr, RcuDomain, liburcu};
 
     use crate::assert_holds_off;
 

@@ -228,3 +228,22 @@ fn rust_can_own_the_table() {
         assert_eq!((stats.reclaimed, stats.deleter_panics), (200 + 2, 0));
     });
 }
+
+#[test]
+fn an_owned_table_can_be_dropped_as_its_thread_exits() {
+    thread_local! {
+        // SAFETY: this is the link's offset.
+        static TABLE: OwnedLfht<CBox<Item>, F> = unsafe { OwnedLfht::new(1, offset_of!(Item, node)) };
+    }
+    isolated(|| {
+        let fill = |table: &OwnedLfht<_, F>| {
+            for key in 0..100 {
+                table.add((C.hash)(key), Item::boxed(key, 0), &domain().read_lock());
+            }
+        };
+        std::thread::spawn(move || TABLE.with(fill)).join().unwrap();
+        domain().barrier();
+        let stats = domain().stats();
+        assert_eq!((stats.reclaimed, stats.deleter_panics), (100 + 1, 0));
+    });
+}

@@ -3,6 +3,7 @@
 
 mod capi;
 mod copies;
+mod exit;
 mod guide;
 mod header;
 mod hosts;
