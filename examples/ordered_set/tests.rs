@@ -1,57 +1,16 @@
 //! The set, against a model.
 
-use std::cmp::Ordering;
+#[path = "../../tests/support/mod.rs"]
+mod support;
+
 use std::collections::BTreeSet;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::SeqCst};
 use std::thread;
 
 use saferecl::hazard::HazardDomain;
 
+use self::support::Drops;
+use self::support::key::Key;
 use crate::set;
-
-static LIVE: AtomicUsize = AtomicUsize::new(0);
-
-/// A number, and its complement until it is dropped. Every comparison checks both keys.
-struct Key(u64, AtomicU64);
-
-impl Key {
-    fn new(number: u64) -> Self {
-        LIVE.fetch_add(1, SeqCst);
-        Self(number, AtomicU64::new(!number))
-    }
-
-    fn get(&self) -> u64 {
-        assert_eq!(self.1.load(SeqCst), !self.0, "a dropped key was used");
-        self.0
-    }
-}
-
-impl Drop for Key {
-    fn drop(&mut self) {
-        self.1.store(self.get(), SeqCst);
-        LIVE.fetch_sub(1, SeqCst);
-    }
-}
-
-impl Ord for Key {
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.get().cmp(&other.get())
-    }
-}
-
-impl PartialOrd for Key {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Key {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Key {}
 
 const THREADS: u64 = 4;
 const KEYS: usize = 6;
@@ -61,8 +20,8 @@ const KEYS: usize = 6;
 #[test]
 fn the_set_agrees_with_a_model_under_contention() {
     HazardDomain::global().set_threshold(8);
-    let set = set::OrderedSet::new();
-    let key = |n: usize, owner: u64| Key::new(n as u64 * (THREADS + 1) + owner);
+    let (set, drops) = (set::OrderedSet::new(), Drops::new());
+    let key = |n: usize, owner: u64| Key(drops.make(n as u64 * (THREADS + 1) + owner));
     let work = |me: u64| {
         let mut random = fastrand::Rng::with_seed(me);
         let (mut model, mut balance) = (BTreeSet::new(), [0i64; KEYS]);
@@ -89,7 +48,7 @@ fn the_set_agrees_with_a_model_under_contention() {
         len += usize::from(present);
     }
     HazardDomain::global().clean_up();
-    assert_eq!(LIVE.load(SeqCst), len);
+    assert_eq!(drops.live(), len);
     drop(set);
-    assert_eq!(LIVE.load(SeqCst), 0);
+    assert_eq!(drops.live(), 0);
 }

@@ -5,6 +5,7 @@ mod child;
 mod drops;
 #[macro_use]
 mod flavors;
+pub mod key;
 #[cfg(target_os = "linux")]
 pub mod sandbox;
 
