@@ -5,13 +5,12 @@
 //! threshold counts objects and what must stay small is bytes. With those bounded and no destructor
 //! waiting, a rare `pop` has no reason to pay for a scan.
 
-use crate::platform::sync::atomic::AtomicPtr;
 use std::cell::{Cell, UnsafeCell};
 use std::mem::ManuallyDrop;
-use std::sync::atomic::Ordering::Acquire;
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use crate::hazard::{HazardDomain, HazardPointer};
-use crate::platform::sync::Once;
+use crate::platform::sync::atomic::{AtomicBool, AtomicPtr};
 use crate::platform::thread_exit::{self, ExitHook};
 
 type Pointer = HazardPointer<&'static HazardDomain>;
@@ -128,12 +127,12 @@ impl Class {
     /// The caller has unlinked `block` and gives it up. `free` is sound on any thread.
     #[inline]
     pub(super) unsafe fn retire(self, block: *mut u8, free: impl FnOnce(*mut u8) + Send + 'static) {
-        if !matches!(self, Self::Small) {
-            static THRESHOLDS: Once = Once::new();
-            THRESHOLDS.call_once(|| {
-                Self::Medium.domain().set_threshold(if cfg!(sanitized) { 2 } else { 32 });
-                Self::Large.domain().set_threshold(2);
-            });
+        /// Not a `Once`, which a child of `fork` could find half done. Setting them twice is harmless.
+        static HAS_THRESHOLDS: AtomicBool = AtomicBool::new(false);
+        if !matches!(self, Self::Small) && !HAS_THRESHOLDS.load(Relaxed) {
+            Self::Medium.domain().set_threshold(if cfg!(sanitized) { 2 } else { 32 });
+            Self::Large.domain().set_threshold(2);
+            HAS_THRESHOLDS.store(true, Relaxed);
         }
         // SAFETY: the caller's promise.
         unsafe { self.domain().retire(block, free) }

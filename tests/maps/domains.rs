@@ -1,12 +1,12 @@
 //! Maps in domains of their own.
 
-use std::ptr;
+use std::{mem, ptr};
 
 use saferecl::collections::{RcuHashMap, RcuHashSet};
 use saferecl::rcu::{Dynamic, Flavor, RcuDomain, Srcu};
 
 use crate::Masked;
-use crate::support::{Drops, assert_panics};
+use crate::support::{Drops, assert_panics, isolated};
 
 fn refuses_other_guards<F: Flavor>(domain: &RcuDomain<F>) {
     let map = RcuHashMap::<u8, u8, F>::new_in(domain);
@@ -47,6 +47,18 @@ fn the_last_map_takes_its_domain_with_it() {
     assert_eq!(map.pin().len(), 500);
     drop(map);
     assert_eq!(drops.live(), 0);
+}
+
+#[test]
+fn a_leaked_pin_does_not_hold_up_the_last_map() {
+    isolated(|| {
+        let (drops, mut map) = (Drops::new(), RcuHashMap::new_in(&RcuDomain::<Srcu>::new()));
+        mem::forget(map.pin());
+        map.extend((0..1000).map(|key| (key % 500, drops.make(key))));
+        assert_eq!(drops.live(), 1000);
+        drop(map);
+        assert_eq!(drops.live(), 0);
+    });
 }
 
 #[test]

@@ -8,16 +8,20 @@ use std::hash::{BuildHasher, Hasher};
 
 use saferecl::rcu::{Flavor, RcuDomain, ReadGuard};
 
+mod allocator;
 mod concurrent;
 mod domains;
 mod dropping;
 mod eviction;
 mod exclusive;
+#[cfg(unix)]
+mod forking;
 mod linearizable;
 mod memory;
 mod model;
 mod operations;
 mod rehashing;
+mod reserving;
 mod resizing;
 #[cfg(target_os = "linux")]
 mod sandboxed;

@@ -44,9 +44,12 @@ fn work_of<R>(call: impl FnOnce() -> R) -> (Work, R) {
 
 struct Counting;
 
-// SAFETY: every request goes to `System` unchanged.
+// SAFETY: every request is refused, or goes to `System` unchanged.
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        if !crate::allocator::grants(layout) {
+            return ptr::null_mut();
+        }
         note(|work| work.allocations += 1);
         note(|work| work.allocated = work.allocated.wrapping_add(layout.size()));
         LIVE.fetch_add(layout.size(), Relaxed);

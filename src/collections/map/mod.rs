@@ -64,7 +64,7 @@ use crate::rcu::{Flavor, RcuDomain, ReadGuard};
 /// # Dropping
 ///
 /// [Dropping](super#dropping) the map drops the entries that are still in it, at once and without
-/// waiting for any thread.
+/// waiting for any thread. If it has the last handle to a domain, that [ends](crate::rcu::Srcu) too.
 #[doc(alias = "cds_lfht", alias = "rculfhash")]
 pub struct RcuHashMap<K, V, F: Flavor = crate::rcu::Memb, S = RandomState> {
     entries: Entries<K, V, F>,

@@ -203,8 +203,7 @@ where
     /// Grows to hold `entries`, and never shrinks below that.
     #[track_caller]
     pub(in super::super) fn reserve(self, entries: usize) {
-        self.table().set_floor(entries);
-        self.table().settle(&self);
+        self.table().reserve(entries, &self);
     }
 }
 

@@ -225,7 +225,7 @@ impl<'a> View<'a> {
     fn lock(self, hash: Hash, owner: &dyn Owner) -> (Array<'a>, Locked<'a>) {
         let mut array = self.root().unwrap_or_else(|| self.first_array());
         if array.next().is_some() {
-            self.step(owner);
+            self.step(array, owner);
         }
         loop {
             // SAFETY: it has been the root, or else the bucket before has moved.

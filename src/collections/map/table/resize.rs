@@ -3,8 +3,8 @@
 //! A writer that finds the root too full or too empty hangs an array of twice or half the length on
 //! it. From then on each writer makes one step before its own change: it locks some buckets, copies
 //! their slots to the new array and marks them as moved. Whoever makes the last step promotes the
-//! new array, and retires the old one. Nothing waits for a reader, and a writer that stalls in a
-//! step holds up no more than the bucket that it has locked, since others repeat the step.
+//! new array, and retires the old one. Nothing waits for a reader. Others repeat the step of a writer
+//! that stalls, and wait for it only while it has a bucket locked, which it never has in `Hash`.
 
 use std::{mem, ptr};
 
@@ -51,7 +51,7 @@ impl<'a> View<'a> {
     /// Keeps the table from being smaller than `entries` need. It takes a resize to get there, unless
     /// this makes the first array.
     #[track_caller]
-    pub(in super::super) fn set_floor(self, entries: usize) {
+    pub(super) fn set_floor(self, entries: usize) {
         if entries == 0 {
             return;
         }
@@ -63,10 +63,18 @@ impl<'a> View<'a> {
         self.table.floor.fetch_max(buckets, Relaxed);
     }
 
-    /// Starts a resize if the length calls for one and none is under way.
+    /// Grows to hold `entries`, and never shrinks below that.
+    #[track_caller]
+    pub(in super::super) fn reserve(self, entries: usize, owner: &dyn Owner) {
+        self.set_floor(entries);
+        assert!(self.settle(owner) || self.table.capacity() >= entries, "{TOO_LARGE}");
+    }
+
+    /// Starts a resize if the length calls for one and none is under way. Returns `false` if there is
+    /// no memory for it. The table is then only slower, and a later review tries again.
     #[cold]
-    pub(super) fn review(self) {
-        let Some(root) = self.root().filter(|root| root.next().is_none()) else { return };
+    pub(super) fn review(self) -> bool {
+        let Some(root) = self.root().filter(|root| root.next().is_none()) else { return true };
         let (len, floor) = (self.table.len(), self.table.floor.load(Relaxed));
         let capacity = root.len() * ENTRIES_PER_BUCKET;
         let buckets = if len > capacity + capacity / 5 || root.len() < floor {
@@ -74,16 +82,16 @@ impl<'a> View<'a> {
         } else if len < capacity / SPARSE && root.len() > floor.max(NEVER_SHRUNK) {
             root.len() / 2
         } else {
-            return;
+            return true;
         };
-        // Without memory the table is only slower, and a later review tries again.
-        let Some(fresh) = Fresh::allocate(buckets) else { return };
+        let Some(fresh) = Fresh::allocate(buckets) else { return false };
         // AcqRel: pairs with `Array::next`.
         let (next, new) = (&root.header().next, fresh.array().as_raw());
         if next.compare_exchange(ptr::null_mut(), new, AcqRel, Acquire).is_ok() {
             mem::forget(fresh);
             self.publish_size();
         }
+        true
     }
 
     /// Brings `size` up to date, even if this thread has been overtaken by later resizes.
@@ -99,16 +107,23 @@ impl<'a> View<'a> {
         }
     }
 
-    /// Resizes until the table suits its length, however long that takes.
-    pub(in super::super) fn settle(self, owner: &dyn Owner) {
-        self.review();
-        while self.step(owner) {}
+    /// Resizes until the table suits its length, however long that takes. Returns `false` if it
+    /// stops for lack of memory.
+    pub(in super::super) fn settle(self, owner: &dyn Owner) -> bool {
+        // It reviews each root itself, since the writer that promoted one may not have yet.
+        while let Some(root) = self.root() {
+            let had_memory = self.review();
+            if !self.step(root, owner) {
+                return had_memory;
+            }
+        }
+        true
     }
 
-    /// Makes one step, if a resize is under way and this thread can. If hashing panics, it makes none.
+    /// Makes one step from `from`, which came from `root`, if it has a successor and this thread can.
+    /// If hashing panics, it makes none.
     #[cold]
-    pub(super) fn step(self, owner: &dyn Owner) -> bool {
-        let Some(from) = self.root() else { return false };
+    pub(super) fn step(self, from: Array<'a>, owner: &dyn Owner) -> bool {
         let Some(to) = from.next() else { return false };
         let (header, units) = (from.header(), from.len().min(to.len()));
         let steps = units.div_ceil(STEP);
@@ -116,7 +131,7 @@ impl<'a> View<'a> {
         let claimed = header.claimed.fetch_add(1, Relaxed);
         let step = if claimed < steps { claimed } else { header.made.load(Relaxed).min(steps - 1) };
 
-        // SAFETY: it is the root, with its successor.
+        // SAFETY: it was the root during this section, and `to` is its successor.
         if !unsafe { Transfer::new(from, to) }.run(step * STEP..units.min((step + 1) * STEP), owner)
         {
             return false;
