@@ -2,7 +2,8 @@
 //!
 //! A reader opens a *read section* by taking a [`ReadGuard`] from an [`RcuDomain`]. A writer
 //! publishes a new value and *retires* the old one, which is dropped after a *grace period*: a span
-//! in which every section that was open has ended. [`RcuCell`] does both for one value.
+//! in which every section that was open has ended. What runs then, a destructor or a closure, is its
+//! *deleter*. [`RcuCell`] does both sides for one value, and [`Rcu`](crate::Rcu) is its short name.
 //! For linked structures, [`pointer`](mod@pointer) has typed pointers, and [`RcuPtr`] is the raw form.
 //!
 //! ```
@@ -30,6 +31,8 @@
 //! | `Signal` | two plain stores | gives up `SIGUSR1`; an opt-in feature, gone in liburcu 0.15 |
 //! | [`Srcu`] | two plain stores | nothing; any number of domains, and guards are `Send` |
 //! | [`Dynamic`] | indirect calls | what the flavor chosen at run time asks |
+//!
+//! Without Linux's `membarrier`, plain stores come with a fence.
 //!
 //! The first five are liburcu's, on Linux and each behind the cargo feature of its name, and share
 //! their read sections and grace periods with the C code in the process. Their read side is inlined on
@@ -63,7 +66,7 @@ pub use cell::{RcuCell, RcuOptionCell, RcuRef};
 pub use default::{barrier, default_domain, defer, read_lock, retire, synchronize};
 pub use domain::RcuDomain;
 use engine::boxed;
-pub(crate) use engine::{Block, Lot, refusing_waits};
+pub(crate) use engine::{Block, Lot, Refusal};
 pub use engine::{RcuHead, StallReport, Stats};
 pub use flavors::dynamic::{Dynamic, UnknownFlavor};
 #[cfg(unix)]

@@ -2,13 +2,15 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
+use std::cmp::Ordering;
+use std::hint::black_box;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::thread;
 
 use saferecl::collections::RcuBTreeMap;
-use saferecl::rcu::Srcu;
+use saferecl::rcu::{RcuDomain, Srcu};
 
 use crate::item::{Call, Rig};
 use crate::numbers;
@@ -133,4 +135,47 @@ fn odd_payloads() {
 
     let unit = RcuBTreeMap::<(), (), Srcu>::from([((), ()), ((), ())]);
     assert_eq!((unit.len(), unit.pin().pop_last(), unit.len()), (1, Some((&(), &())), 0));
+}
+
+/// No two of these keys are equal, so they fill a tree of several levels although they have no size.
+#[test]
+fn keys_and_values_without_a_size_are_aligned_and_dropped_once() {
+    static LIVE: AtomicUsize = AtomicUsize::new(0);
+
+    #[derive(PartialEq, Eq)]
+    #[repr(align(128))]
+    struct Token;
+
+    fn token() -> Token {
+        LIVE.fetch_add(1, SeqCst);
+        Token
+    }
+    impl Clone for Token {
+        fn clone(&self) -> Self {
+            token()
+        }
+    }
+    impl Drop for Token {
+        fn drop(&mut self) {
+            assert!(LIVE.fetch_sub(1, SeqCst) > 0 && black_box(&raw const *self).is_aligned());
+        }
+    }
+    impl Ord for Token {
+        fn cmp(&self, _: &Self) -> Ordering {
+            Ordering::Less
+        }
+    }
+    impl PartialOrd for Token {
+        fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+            Some(self.cmp(other))
+        }
+    }
+
+    let mut map = RcuBTreeMap::new_in(&RcuDomain::new());
+    (&map).extend((0..1000).map(|_| (token(), token())));
+    let snapshot = map.snapshot();
+    (0..400).for_each(|_| assert!(map.pin().pop_first().and(map.pin().pop_last()).is_some()));
+    assert_eq!((map.drain().count(), snapshot.into_iter().rev().count()), (200, 1000));
+    map.domain().barrier();
+    assert_eq!((LIVE.load(SeqCst), map.domain().stats().deleter_panics), (0, 0));
 }

@@ -133,6 +133,40 @@ fn snapshots_beside_a_writer_are_exact() {
     });
 }
 
+/// A clone that is taken just after a write shares nodes whose owners the writer is still counting.
+#[test]
+fn clones_that_are_taken_beside_a_writer_change_only_themselves() {
+    let (rig, done) = (Rig::default(), AtomicBool::new(false));
+    let map = rig.map(0..300);
+    let fork = |round: u64| {
+        let (mut clone, key) = (map.clone(), rig.item(round * 37 % 300));
+        let before = clone.snapshot();
+        match round % 4 {
+            0 => clone.get_mut(&key).into_iter().for_each(|value| *value = rig.item(1000)),
+            1 => clone.iter_mut().for_each(|(_, value)| *value = rig.item(1000)),
+            2 => _ = (clone.pin().insert(key, rig.item(1000)), clone.pin().pop_last()),
+            _ => assert!(clone.drain().map(pair).eq(before.iter().map(pair))),
+        }
+        drop(clone);
+        let len = before.len();
+        assert_eq!(before.into_iter().map(pair).filter(|(key, value)| key == value).count(), len);
+    };
+    thread::scope(|scope| {
+        let writer = scope.spawn(|| {
+            for key in (0..).map(|nth| nth * 7 % 300).take_while(|_| !done.load(SeqCst)) {
+                match map.pin().remove(&rig.item(key)) {
+                    Some(old) => assert_eq!(old.get(), key),
+                    None => _ = map.transaction(|t| t.insert(rig.item(key), rig.item(key))),
+                }
+            }
+        });
+        let forked = scope.spawn(|| (0..200).for_each(fork)).join();
+        done.store(true, SeqCst);
+        forked.and(writer.join()).unwrap();
+    });
+    rig.finish(map);
+}
+
 #[test]
 fn a_value_behind_an_arc_is_one_object_for_all_its_clones() {
     let map = RcuBTreeMap::<u64, Arc<AtomicU64>, Srcu>::new_in(&RcuDomain::new());

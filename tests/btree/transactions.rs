@@ -1,12 +1,14 @@
 //! Transactions, and the writers' turn.
 
+use std::cell::Cell;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::mpsc::channel;
 use std::sync::{Arc, Barrier, Mutex};
 use std::thread;
 
-use saferecl::collections::Change;
+use saferecl::collections::{Change, RcuBTreeMap};
+use saferecl::rcu::Srcu;
 
 use crate::item::{Call, Rig, contents};
 use crate::numbers;
@@ -84,6 +86,19 @@ fn a_long_transaction_piles_up_no_garbage() {
     rig.finish(map);
 }
 
+type Turn = fn(&RcuBTreeMap<u64, u64, Srcu>, &dyn Fn());
+
+/// Each way to run a closure during the turn of a map that has the key 2 and not 500.
+const TURNS: [Turn; 7] = [
+    |map, inner| _ = map.pin().get_or_insert_with(500, || (inner(), 0).1),
+    |map, inner| _ = map.pin().update(&2, |_| (inner(), 0).1),
+    |map, inner| _ = map.pin().upsert(2, |_| (inner(), 0).1),
+    |map, inner| _ = map.pin().compute(2, |_| (inner(), Change::Keep).1),
+    |map, inner| _ = map.pin().remove_if(&2, |_| (inner(), true).1),
+    |map, inner| map.pin().retain(|key, _| (inner(), key % 2 == 0).1),
+    |map, inner| map.transaction(|t| _ = (t.clear(), inner())),
+];
+
 #[test]
 fn the_maps_own_writers_panic_during_its_turn() {
     type Writer<'a> = &'a dyn Fn();
@@ -108,21 +123,14 @@ fn the_maps_own_writers_panic_during_its_turn() {
             &|| pin.transaction(|_| ()),
             &|| (&map).extend([(1, 0)]),
         ];
-        let turns: [&dyn Fn(Writer); 7] = [
-            &|inner| map.transaction(|t| _ = (t.clear(), inner())),
-            &|inner| _ = pin.get_or_insert_with(500, || (inner(), 0).1),
-            &|inner| _ = pin.update(&2, |_| (inner(), 0).1),
-            &|inner| _ = pin.upsert(2, |_| (inner(), 0).1),
-            &|inner| _ = pin.compute(2, |_| (inner(), Change::Remove).1),
-            &|inner| _ = pin.remove_if(&2, |_| (inner(), true).1),
-            &|inner| pin.retain(|_, _| (inner(), false).1),
-        ];
-        for turn in turns {
-            writers.iter().for_each(|writer| assert_panics("already writing", || turn(writer)));
+        for turn in TURNS {
+            writers
+                .iter()
+                .for_each(|writer| assert_panics("already writing", || turn(&map, writer)));
             assert_eq!(map.snapshot(), before);
         }
-        for turn in turns {
-            turn(&|| assert!(pin.iter().eq(&map.clone().snapshot())));
+        for turn in TURNS {
+            turn(&map, &|| assert!(pin.iter().eq(&map.clone().snapshot())));
         }
     });
 }
@@ -132,6 +140,44 @@ fn transactions_on_two_maps_nest() {
     let (from, to) = (numbers(0..100), numbers([]));
     from.transaction(|from| to.transaction(|to| to.extend(from.pop_last())));
     assert_eq!((from.len(), to.pin().first()), (99, Some((&99, &99))));
+}
+
+/// Whichever of the two thread-locals goes first: the test's, or the list of the thread's turns.
+#[test]
+fn writes_nest_in_the_destructor_of_a_thread_local() {
+    type Maps = Arc<[RcuBTreeMap<u64, u64, Srcu>; 3]>;
+    struct AtExit(Maps);
+    impl Drop for AtExit {
+        fn drop(&mut self) {
+            nest(&self.0);
+        }
+    }
+    thread_local!(static AT_EXIT: Cell<Option<AtExit>> = const { Cell::new(None) });
+
+    fn nest(maps: &Maps) {
+        maps[0].transaction(|_| {
+            maps[1].transaction(|_| {
+                maps[2].pin().upsert(0, |count| count.map_or(1, |count| count + 1));
+                assert_panics("already writing", || maps[0].pin().clear());
+            });
+        });
+    }
+
+    isolated(|| {
+        let maps = Arc::new([(); 3].map(|()| numbers([])));
+        for nests_first in [false, true] {
+            let maps = maps.clone();
+            let thread = thread::spawn(move || {
+                if nests_first {
+                    nest(&maps);
+                }
+                AT_EXIT.set(Some(AtExit(maps.clone())));
+                nest(&maps);
+            });
+            thread.join().unwrap();
+        }
+        assert_eq!(maps[2].pin().get(&0), Some(&5));
+    });
 }
 
 /// Each thread has the turn of its own map, and of another inside that, and wants its neighbor's.
@@ -217,16 +263,19 @@ fn a_transaction_that_is_paced_ends_although_a_writer_waits_for_it() {
 
 /// Without the refusal, a writer that waits for its turn under a guard would make these hang.
 #[test]
-fn waiting_for_readers_in_a_transaction_panics() {
+fn waiting_for_readers_during_the_turn_panics() {
     isolated(|| {
         let map = numbers(0..100);
-        let domain = map.domain();
+        let (domain, before) = (map.domain(), map.snapshot());
         let waits: [&dyn Fn(); 3] =
-            [&|| domain.synchronize(), &|| domain.barrier(), &saferecl::rcu::synchronize];
+            [&saferecl::rcu::synchronize, &|| domain.synchronize(), &|| domain.barrier()];
         for wait in waits {
-            assert_panics("after the transaction", || map.transaction(|_| wait()));
-            wait();
+            for turn in TURNS {
+                assert_panics("after the transaction", || turn(&map, wait));
+                wait();
+            }
         }
+        assert_eq!(map.snapshot(), before);
     });
 }
 

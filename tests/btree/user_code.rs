@@ -173,6 +173,28 @@ fn a_key_and_a_value_that_both_panic_in_the_writer_do_not_abort() {
     rig.finish(map);
 }
 
+/// A pop that merges two leaves drops their divider, and has the entry in hand when that panics.
+#[test]
+fn a_popped_entry_that_panics_after_a_divider_does_not_abort() {
+    isolated(|| {
+        let rig = Rig::default();
+        let map = rig.map(0..200);
+        let (before, mut popped) = (contents(&map), Vec::new());
+        rig.hook(|call, _| if call == Call::Drop { explode() } else { None });
+        for first in [true, false] {
+            assert!(!survives(|| map.transaction(|t| {
+                popped.extend(std::iter::from_fn(
+                    || if first { t.pop_first() } else { t.pop_last() },
+                ));
+            })));
+        }
+        rig.unhook();
+        assert_eq!(contents(&map), before);
+        drop(popped);
+        rig.finish(map);
+    });
+}
+
 /// The new entry is dropped during the turn, where its destructor cannot write.
 #[test]
 fn a_clone_that_panics_beside_a_destructor_that_writes_does_not_abort() {

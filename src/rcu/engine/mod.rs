@@ -57,7 +57,7 @@ pub(crate) use self::shutdown::AllDomains;
 pub(crate) use self::task::Block;
 use self::throttle::Throttle;
 use self::wait::Barriers;
-pub(crate) use self::wait::{Goal, refusing_waits};
+pub(crate) use self::wait::{Goal, Refusal};
 use self::watchdog::Watch;
 pub(super) use self::worker::RETRY;
 use self::worker::{Stay, Worker};

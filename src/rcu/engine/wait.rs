@@ -21,19 +21,26 @@ pub(crate) enum Goal {
 }
 
 thread_local! {
-    static REFUSAL: Cell<Option<&'static str>> = const { Cell::new(None) };
+    static REFUSAL: Cell<Option<&'static &'static str>> = const { Cell::new(None) };
 }
 
-/// Runs `f`, in which a blocking wait for any domain panics with `reason`.
-pub(crate) fn refusing_waits<R>(reason: &'static str, f: impl FnOnce() -> R) -> R {
-    struct Restore(Option<&'static str>);
-    impl Drop for Restore {
-        fn drop(&mut self) {
-            REFUSAL.set(self.0);
-        }
+/// While it lives, a blocking wait for any domain panics. A thread's refusals end in stack order.
+pub(crate) struct Refusal {
+    outer: Option<&'static &'static str>,
+}
+
+impl Refusal {
+    #[inline]
+    pub(crate) fn new(reason: &'static &'static str) -> Self {
+        Self { outer: REFUSAL.replace(Some(reason)) }
     }
-    let _restore = Restore(REFUSAL.replace(Some(reason)));
-    f()
+}
+
+impl Drop for Refusal {
+    #[inline]
+    fn drop(&mut self) {
+        REFUSAL.set(self.outer);
+    }
 }
 
 pub(super) fn refuses_waits() -> bool {

@@ -75,7 +75,7 @@ use crate::rcu::{Flavor, Memb, RcuDomain, ReadGuard};
 /// A method that takes a guard panics if that belongs to another domain of the same flavor.
 ///
 /// A thread whose turn it is, in a transaction or a closure, may read the map and take snapshots.
-/// It panics if it calls one of the map's writers.
+/// It panics if it calls one of the map's writers, or waits for a grace period or a barrier.
 ///
 /// Threads that write to one map during their turn on another must agree on an order. Where they
 /// would otherwise wait for each other for ever, the last to arrive panics and the others go on.

@@ -75,12 +75,12 @@ impl<K: Ord + Clone, V: Clone> RcuBTreeMapTransaction<'_, K, V> {
 
     /// Removes the entry with the least key, and returns it.
     pub fn pop_first(&mut self) -> Option<(K, V)> {
-        self.change(|draft| draft.pop(FRONT))
+        self.0.pop(FRONT)
     }
 
     /// Removes the entry with the greatest key, and returns it.
     pub fn pop_last(&mut self) -> Option<(K, V)> {
-        self.change(|draft| draft.pop(BACK))
+        self.0.pop(BACK)
     }
 }
 

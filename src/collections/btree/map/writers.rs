@@ -6,11 +6,7 @@ use super::{RcuBTreeMap, RcuBTreeMapTransaction};
 use crate::collections::btree::raw::{BACK, FRONT};
 use crate::collections::teardown::drop_both;
 use crate::collections::{Change, Computed, OccupiedError};
-use crate::rcu::{Flavor, ReadGuard, refusing_waits};
-
-/// A writer waits for its turn inside a read section, and a deleter may wait for one too.
-const WAITING: &str = "this thread holds up the writers of an ordered map or set, which may be \
-    readers: wait after the transaction";
+use crate::rcu::{Flavor, ReadGuard};
 
 impl<K, V, F: Flavor> RcuBTreeMap<K, V, F>
 where
@@ -267,6 +263,6 @@ where
     /// that nests writes to two maps in the opposite order.
     #[track_caller]
     pub fn transaction<R>(&self, f: impl FnOnce(&mut RcuBTreeMapTransaction<'_, K, V>) -> R) -> R {
-        self.live.edit(|draft| refusing_waits(WAITING, || f(RcuBTreeMapTransaction::of(draft))))
+        self.live.edit(|draft| f(RcuBTreeMapTransaction::of(draft)))
     }
 }

@@ -291,7 +291,9 @@ impl<K: Clone, V: Clone> Draft<'_, K, V> {
     pub(in super::super) fn pop(&mut self, end: End) -> Option<(K, V)> {
         let path = self.tree().path_to_end(end);
         // SAFETY: the path is new.
-        path.found.then(|| unsafe { self.remove_at(&path) })
+        let (key, value) = path.found.then(|| unsafe { self.remove_at(&path) })?;
+        // As a tuple it would abort the process, if `tidy` dropped it and both halves panicked.
+        Some(self.tidy(Incoming::new(key, value)).into_inner())
     }
 }
 

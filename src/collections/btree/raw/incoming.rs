@@ -1,10 +1,10 @@
-//! An entry on its way into a tree.
+//! An entry on its way into a tree, or out of one.
 
 use std::mem::ManuallyDrop;
 
 use crate::platform::failure::contain;
 
-/// Only a panic in `Ord` or `Clone` drops it, and then during the turn. A destructor that writes to
+/// Only a panic in other user code drops it, and then during the turn. A destructor that writes to
 /// the map panics there too, which would abort the process unless it were contained.
 pub(super) struct Incoming<K, V>(ManuallyDrop<(K, V)>);
 

@@ -6,6 +6,7 @@ use std::{iter, ptr};
 use crate::platform::failure::lock;
 use crate::platform::fork_gate::Activity;
 use crate::platform::sync::Mutex;
+use crate::rcu::Refusal;
 use crate::synchronized::lock::{Held, Lock};
 
 const REENTERED: &str = "this thread is already writing to this ordered map or set, in a \
@@ -13,6 +14,9 @@ const REENTERED: &str = "this thread is already writing to this ordered map or s
     or after it is done";
 const DEADLOCK: &str = "this thread is writing to one ordered map or set, and would wait for ever \
     for another, whose writer is waiting for this thread: nest writes in the same order everywhere";
+/// A writer waits for its turn inside a read section, and a deleter may wait for one too.
+const WAITING: &str = "this thread holds up the writers of an ordered map or set, which may be \
+    readers: wait after the transaction or the write";
 
 /// The address of a [`Turns`].
 type Id = usize;
@@ -39,6 +43,7 @@ pub(super) struct Turns(Lock);
 /// A thread's turns end in stack order.
 pub(super) struct Turn<'a> {
     _held: Held<'a>,
+    _refusal: Refusal,
     outer: Id,
 }
 
@@ -63,7 +68,7 @@ impl Turns {
     pub(super) fn take(&self) -> Turn<'_> {
         let outer = INNERMOST.get();
         let held = if outer == NONE { self.0.lock() } else { self.take_inside(outer) };
-        let turn = Turn { _held: held.expect(REENTERED), outer };
+        let turn = Turn { _held: held.expect(REENTERED), _refusal: Refusal::new(&WAITING), outer };
         INNERMOST.set(self.id());
         turn
     }
