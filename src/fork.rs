@@ -42,12 +42,14 @@ use crate::platform::failure::{fatal, lock, warn};
 pub use crate::platform::fork_gate::ForkError;
 use crate::platform::sync::{Mutex, MutexGuard};
 use crate::platform::{fork_gate, per_thread};
-use crate::rcu::fork::{Frozen, Paused, check_this_thread, create_global_domains};
+use crate::rcu::fork::{Frozen, Paused, Thawed, check_this_thread, create_global_domains};
 
 /// What a thread holds from [`before`] to the handler after the fork.
 struct Forking {
     rcu: Frozen,
-    _turn: MutexGuard<'static, ()>,
+    turn: MutexGuard<'static, ()>,
+    /// From attempts that were given up.
+    _earlier: Vec<Thawed>,
 }
 
 thread_local! {
@@ -75,7 +77,9 @@ pub unsafe fn before() -> Result<(), ForkError> {
         return Err(ForkError::InCallback);
     }
     check_this_thread()?;
-    let _turn = lock(&TURN);
+    // Declared first, so that it outlasts the turn.
+    let mut thawed = Vec::new();
+    let turn = lock(&TURN);
     create_global_domains();
     // liburcu's work and ours can each need what stops the other, so a failed attempt lets both
     // go on, and the next waits longer.
@@ -95,7 +99,7 @@ pub unsafe fn before() -> Result<(), ForkError> {
                 break rcu;
             }
             fork_gate::open();
-            rcu.thaw();
+            thawed.push(rcu.thaw());
         } else {
             fork_gate::open();
             liburcu.resume();
@@ -111,7 +115,7 @@ pub unsafe fn before() -> Result<(), ForkError> {
         millis = millis.saturating_mul(2).min(1000);
         thread::sleep(Duration::from_millis(1));
     };
-    FORKING.set(Some(Box::into_raw(Box::new(Forking { rcu, _turn }))));
+    FORKING.set(Some(Box::into_raw(Box::new(Forking { rcu, turn, _earlier: thawed }))));
     Ok(())
 }
 
@@ -128,9 +132,10 @@ fn take_state() -> Forking {
 /// The caller is the thread on which [`before`] succeeded, in the same process.
 #[doc(alias = "call_rcu_after_fork_parent", alias = "rcu_bp_after_fork_parent")]
 pub unsafe fn after_in_parent() {
-    let state = take_state();
+    let Forking { rcu, turn, _earlier } = take_state();
     fork_gate::open();
-    state.rcu.thaw();
+    let _thawed = rcu.thaw();
+    drop(turn);
 }
 
 /// Forgets the threads that the child does not have, and restarts those that it needs.
@@ -143,11 +148,12 @@ pub unsafe fn after_in_parent() {
 /// fork, nor a reference from one, is used or dropped.
 #[doc(alias = "call_rcu_after_fork_child", alias = "rcu_bp_after_fork_child")]
 pub unsafe fn after_in_child() {
-    let Forking { rcu, _turn } = take_state();
+    let Forking { rcu, turn, _earlier } = take_state();
     // The lost threads keep their per-thread slots, which they may have left half changed.
     fork_gate::open_in_child();
     per_thread::rename_this_thread();
     // SAFETY: the caller's contract is the callee's.
-    unsafe { rcu.thaw_in_child() };
+    let _thawed = unsafe { rcu.thaw_in_child() };
     crate::hazard::resume_in_child();
+    drop(turn);
 }

@@ -2,10 +2,15 @@
 //!
 //! That order needs a statically linked program, where `std`'s destructors hang on a pthread key too:
 //! `cargo rustc --test thread_exit -- -C target-feature=+crt-static`.
+//!
+//! And a `fork` waits for our own threads while they start and exit.
 #![cfg(target_os = "linux")]
 
 #[macro_use]
 mod support;
+#[expect(dead_code, reason = "the RCU suite uses the rest")]
+#[path = "rcu/threads.rs"]
+mod threads;
 
 use std::cell::RefCell;
 use std::sync::LazyLock;
@@ -104,4 +109,136 @@ fn a_destructor_can_own_and_take_hazard_pointers() {
     });
     HazardDomain::global().clean_up();
     assert_eq!(DROPS.live(), 1);
+}
+
+/// At both ends of a thread `std` takes a lock, without which a child could start no thread. The
+/// allocator is the only way to stop a thread there.
+mod fork_waits {
+    use std::alloc::{GlobalAlloc, Layout, System};
+    use std::cell::Cell;
+    use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+    use std::time::Duration;
+
+    use saferecl::fork;
+
+    use super::*;
+    use crate::support::{isolated, wait_until};
+    use crate::threads::{status, thread_id, wait_until_asleep};
+
+    struct Stop {
+        reached: AtomicBool,
+        released: AtomicBool,
+    }
+
+    impl Stop {
+        const fn new() -> Self {
+            Self { reached: AtomicBool::new(false), released: AtomicBool::new(false) }
+        }
+
+        fn stay(&self) {
+            self.reached.store(true, SeqCst);
+            while !self.released.load(SeqCst) {
+                thread::sleep(Duration::from_millis(1));
+            }
+        }
+    }
+
+    static IN_STD: Stop = Stop::new();
+    static STOP_NEW_THREADS: AtomicBool = AtomicBool::new(false);
+
+    thread_local! {
+        static HOOK: Cell<fn(Layout)> = const {
+            Cell::new(|_| _ = STOP_NEW_THREADS.load(SeqCst).then(|| IN_STD.stay()))
+        };
+    }
+
+    struct Hooked;
+
+    #[global_allocator]
+    static ALLOCATOR: Hooked = Hooked;
+
+    // SAFETY: the system allocator does the work.
+    unsafe impl GlobalAlloc for Hooked {
+        unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+            HOOK.get()(layout);
+            // SAFETY: the caller's contract is the callee's.
+            unsafe { System.alloc(layout) }
+        }
+
+        unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
+            HOOK.get()(layout);
+            // SAFETY: the caller's contract is the callee's.
+            unsafe { System.dealloc(memory, layout) }
+        }
+    }
+
+    /// Starts a thread that runs `meanwhile` once the returned check is asleep, and then releases
+    /// `IN_STD`. The check fails if `fork::before` returns sooner.
+    fn prepare_check(meanwhile: impl FnOnce() + Send + 'static) -> impl FnOnce() {
+        HOOK.set(|_| ());
+        let (forker, (step, stepped)) = (thread_id(), mpsc::sync_channel(0));
+        let releaser = thread::spawn(move || {
+            HOOK.set(|_| ());
+            stepped.iter().count();
+            wait_until_asleep(forker, || ());
+            meanwhile();
+            wait_until_asleep(forker, || ());
+            IN_STD.released.store(true, SeqCst);
+        });
+        step.send(()).unwrap();
+        move || {
+            drop(step);
+            // SAFETY: the handler follows, as after a fork that failed.
+            let has_waited = unsafe {
+                fork::before().unwrap();
+                let has_waited = IN_STD.released.load(SeqCst);
+                fork::after_in_parent();
+                has_waited
+            };
+            releaser.join().unwrap();
+            assert!(has_waited, "a child would have inherited a thread's lock");
+        }
+    }
+
+    #[test]
+    fn for_a_thread_that_is_started_behind_the_sealed_gate() {
+        static UNDER_LOCK: Stop = Stop::new();
+        isolated(|| {
+            let writer = thread::spawn(|| {
+                let domain = RcuDomain::new();
+                // Its first allocation is the new thread's name, under the worker's lock.
+                HOOK.set(|_| UNDER_LOCK.stay());
+                (domain.start_synchronize(), domain)
+            });
+            wait_until("it is about to start one", || UNDER_LOCK.reached.load(SeqCst));
+            prepare_check(|| {
+                STOP_NEW_THREADS.store(true, SeqCst);
+                UNDER_LOCK.released.store(true, SeqCst);
+                std::mem::forget(writer.join().unwrap());
+                wait_until("the thread starts", || IN_STD.reached.load(SeqCst));
+            })();
+        });
+    }
+
+    #[test]
+    fn for_a_thread_that_exits() {
+        isolated(|| {
+            let (domain, (sender, reclaimer)) = (RcuDomain::new(), mpsc::channel());
+            // The watchdog has started after this.
+            domain.synchronize();
+            domain.defer(move || {
+                sender.send(thread_id()).unwrap();
+                // Under its lock, `std` frees a copy of the thread's name.
+                HOOK.set(|freed| {
+                    _ = (freed == Layout::for_value("saferecl-srcu")).then(|| IN_STD.stay());
+                });
+            });
+            let (reclaimer, check) = (reclaimer.recv().unwrap(), prepare_check(|| ()));
+            drop(domain);
+            let is_stopped = || IN_STD.reached.load(SeqCst);
+            wait_until("it exits", || is_stopped() || status(reclaimer, "State").is_none());
+            // Rust 1.85 has no such lock, and none is taken under a sanitizer.
+            is_stopped().then(check);
+        });
+    }
 }

@@ -93,8 +93,28 @@ fn start<R>(
         IS_CURRENT.set(true);
         unpin();
         body();
+        #[cfg(all(unix, not(saferecl_loom)))]
+        hold_forks_off_until_exit();
     };
     with_signals_blocked(|| spawn(builder, Box::new(body)))
+}
+
+/// As a thread ends, `std` takes the same lock as when it starts. Exit hooks run after that.
+#[cfg(all(unix, not(saferecl_loom)))]
+fn hold_forks_off_until_exit() {
+    use std::mem::ManuallyDrop;
+
+    use super::thread_exit::{self, ExitHook};
+
+    thread_local! {
+        static EXITING: ManuallyDrop<Cell<Option<Activity>>> =
+            const { ManuallyDrop::new(Cell::new(None)) };
+        static AT_EXIT: ExitHook =
+            const { ExitHook::new(|| drop(EXITING.with(|exiting| exiting.take()))) };
+    }
+    if thread_exit::arm(&AT_EXIT) {
+        EXITING.with(|exiting| exiting.set(Some(Activity::begin())));
+    }
 }
 
 /// Whether this thread came from [`spawn`].

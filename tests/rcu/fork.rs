@@ -2,6 +2,7 @@
 
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::mpsc;
 use std::thread;
 
 use saferecl::fork::{self, ForkError};
@@ -18,6 +19,7 @@ for_flavors!(all:
     other_readers_are_forgotten_or_refused,
     busy_writers_leave_nothing_locked,
     a_deleter_cannot_fork,
+    a_hook_that_the_handler_drops_may_use_any_flavor,
     a_child_without_the_handlers_is_told,
 );
 
@@ -48,6 +50,25 @@ fn a_child_gets_further_reclaimers_of_its_own() {
         crowd();
         forked(crowd).unwrap();
         crowd();
+    });
+}
+
+#[test]
+fn a_child_forgets_a_section_that_a_thread_only_ended() {
+    isolated(|| {
+        let domain = RcuDomain::new();
+        // A thread's first section is counted, and this one's end where nothing was ever opened.
+        let guard = domain.read_lock();
+        thread::scope(|scope| drop(scope.spawn(|| drop(guard))));
+        let child = || {
+            let (outer, counted) = (domain.read_lock(), domain.read_lock());
+            drop(outer);
+            let writer = domain.clone();
+            let writer = crate::threads::spawn_until_asleep(move || writer.synchronize());
+            drop(counted);
+            writer.join().unwrap();
+        };
+        forked(child).unwrap();
     });
 }
 
@@ -192,6 +213,32 @@ fn a_deleter_cannot_fork<F: Flavor>() {
         domain.defer(|| assert_eq!(forked(|| unreachable!()), Err(ForkError::InCallback)));
         domain.barrier();
         assert_eq!(domain.stats().deleter_panics, 0);
+    });
+}
+
+fn a_hook_that_the_handler_drops_may_use_any_flavor<F: Flavor>() {
+    struct UsesRcu<F: Flavor>(&'static RcuDomain<F>, mpsc::Sender<()>);
+    impl<F: Flavor> Drop for UsesRcu<F> {
+        fn drop(&mut self) {
+            drop(self.0.read_lock());
+            self.0.barrier();
+            self.1.send(()).unwrap();
+        }
+    }
+    isolated(|| {
+        let (own, (dropped, was_dropped)) = (RcuDomain::new(), mpsc::channel());
+        let user = UsesRcu(RcuDomain::<F>::global(), dropped);
+        own.set_stall_hook(move |_| _ = &user);
+        // It outlives the domain, and another thread drops it during the fork.
+        let last_owner = own.start_synchronize();
+        drop(own);
+        // SAFETY: the handler follows, as after a fork that failed.
+        unsafe {
+            fork::before().unwrap();
+            thread::spawn(|| drop(last_owner)).join().unwrap();
+            fork::after_in_parent();
+        }
+        was_dropped.recv().unwrap();
     });
 }
 

@@ -99,15 +99,20 @@ pub fn spawn_until_asleep<R: Send + 'static>(
         f()
     });
     let id = has_started.recv().unwrap();
+    wait_until_asleep(id, || assert!(!thread.is_finished(), "the thread did not wait"));
+    thread
+}
+
+/// Calls `check` before each look at the thread.
+pub fn wait_until_asleep(id: u32, check: impl Fn()) {
     // Several looks in a row, so that a brief wait for a lock does not count.
     let mut asleep = 0;
     wait_until("the thread sleeps", || {
-        assert!(!thread.is_finished(), "the thread did not wait");
+        check();
         // Elsewhere nothing tells, so the thread only gets that much time to go wrong.
         let sleeping = !cfg!(target_os = "linux")
             || status(id, "State").is_some_and(|state| state.starts_with('S'));
         asleep = if sleeping { asleep + 1 } else { 0 };
         asleep == 10
     });
-    thread
 }

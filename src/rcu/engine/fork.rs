@@ -12,7 +12,7 @@ pub(crate) struct FrozenEngines {
 }
 
 impl FrozenEngines {
-    /// The fork gate must be sealed, and be opened before this is dropped.
+    /// The fork gate must be sealed, and be opened before this ends.
     pub(crate) fn new() -> Self {
         let mut frozen = Self { held: Held::default(), engines: engines::all() };
         // None of these mutexes is ever held while another is taken.
@@ -31,6 +31,10 @@ impl FrozenEngines {
             }
         }
         frozen
+    }
+
+    pub(crate) fn release(self) -> Vec<Arc<Engine>> {
+        self.engines
     }
 
     /// # Safety

@@ -1,11 +1,13 @@
 //! Every flavor and every engine, brought to rest for a `fork`.
 
+use std::sync::Arc;
+
 use super::Sealed;
 use super::dynamic::Dynamic;
 #[cfg(urcu)]
 pub(crate) use super::liburcu::fork::Paused;
 use crate::platform::fork_gate::ForkError;
-use crate::rcu::engine::FrozenEngines;
+use crate::rcu::engine::{Engine, FrozenEngines};
 
 /// Without liburcu there is nothing to pause.
 #[cfg(not(urcu))]
@@ -58,21 +60,29 @@ impl Frozen {
         Self { engines: FrozenEngines::new(), liburcu }
     }
 
-    pub(crate) fn thaw(self) {
-        drop(self.engines);
+    pub(crate) fn thaw(self) -> Thawed {
+        let _engines = self.engines.release();
         self.liburcu.resume();
+        Thawed { _engines }
     }
 
     /// # Safety
     ///
     /// As for `fork::after_in_child`.
-    pub(crate) unsafe fn thaw_in_child(self) {
+    pub(crate) unsafe fn thaw_in_child(self) -> Thawed {
         // SAFETY: the caller's contract is that of each callee. Engines are reset before any
         // thread starts, and restarted once liburcu works again.
         unsafe {
             let engines = self.engines.reset_in_child();
             self.liburcu.resume_in_child();
             engines.iter().for_each(|engine| engine.resume_in_child());
+            Thawed { _engines: engines }
         }
     }
+}
+
+/// It may have become an engine's last owner, so dropping it runs hooks' destructors.
+#[must_use = "drop it once user code may call anything"]
+pub(crate) struct Thawed {
+    _engines: Vec<Arc<Engine>>,
 }
