@@ -136,6 +136,9 @@ pub(crate) struct Light {
 }
 
 impl Light {
+    /// For a caller that has seen [`backend`] return `Membarrier`, which is final.
+    pub(crate) const FREE: Self = Self { uses_membarrier: true };
+
     /// Chooses the back end if nothing has yet.
     #[inline]
     pub(crate) fn new() -> Self {

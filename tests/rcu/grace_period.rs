@@ -33,6 +33,27 @@ mod on_linux {
     );
 }
 
+/// The second grace period of the other writer serves this one, and its third does not end.
+#[test]
+fn a_writer_that_has_been_served_waits_for_no_later_grace_period() {
+    isolated(|| {
+        let domain = RcuDomain::<saferecl::rcu::Srcu>::global();
+        let first = domain.read_lock();
+        let (entered, has_entered) = std::sync::mpsc::channel();
+        let busy = spawn_until_asleep(move || {
+            domain.synchronize();
+            domain.synchronize();
+            entered.send(domain.read_lock()).unwrap();
+            domain.synchronize();
+        });
+        let served = spawn_until_asleep(move || domain.synchronize());
+        drop(first);
+        served.join().unwrap();
+        drop(has_entered.recv().unwrap());
+        busy.join().unwrap();
+    });
+}
+
 fn block_and_wake<F: Flavor>() {
     let domain = RcuDomain::<F>::global();
     // Twice, to cover both phases.

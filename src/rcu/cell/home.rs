@@ -1,5 +1,7 @@
 //! The domain of a cell, in a form that a constant can have.
 
+use std::hint;
+
 use crate::rcu::{Flavor, RcuDomain};
 
 /// A handle, or none for the global domain, which may not exist before run time.
@@ -20,5 +22,17 @@ impl<F: Flavor> Home<F> {
             Some((domain, _)) => domain,
             None => RcuDomain::global(),
         }
+    }
+
+    /// Like `get`, without its test.
+    ///
+    /// # Safety
+    ///
+    /// This came from `new`.
+    #[inline]
+    pub(super) unsafe fn get_unchecked(&self) -> &RcuDomain<F> {
+        // SAFETY: `new` keeps the domain of every flavor that has many.
+        unsafe { hint::assert_unchecked(self.0.is_some() || F::MANY.is_none()) };
+        self.get()
     }
 }

@@ -218,12 +218,29 @@ impl<T, F: Flavor> RcuOptionCell<T, F> {
 
     /// # Safety
     ///
-    /// The cell is never empty. Unwrapping `load` would leave its second unlock in the code.
+    /// The cell came from `new_in`, and is never empty.
+    #[inline]
+    #[track_caller]
+    pub(super) unsafe fn read_unchecked<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> &'a T {
+        // SAFETY: as in `read`, and the caller vouches for the home and the pointer.
+        unsafe {
+            guard.assert_protects(self.home.get_unchecked());
+            self.value.read(guard).unwrap_unchecked()
+        }
+    }
+
+    /// Unwrapping `load` would leave its second unlock in the code.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Self::read_unchecked`].
     #[inline]
     pub(super) unsafe fn load_unchecked(&self) -> RcuRef<'_, T, F> {
-        let guard = self.domain().read_lock();
-        // SAFETY: as in `load`, and the caller vouches for the pointer.
-        unsafe { RcuRef::new(NonNull::new_unchecked(self.value.load()), guard) }
+        // SAFETY: as in `load`, and the caller vouches for the home and the pointer.
+        unsafe {
+            let guard = self.home.get_unchecked().read_lock();
+            RcuRef::new(NonNull::new_unchecked(self.value.load()), guard)
+        }
     }
 
     /// The domain whose guards this cell accepts.

@@ -20,7 +20,7 @@ use crate::rcu::{Flavor, RcuDomain, ReadGuard};
 /// assert_eq!(hosts.into_inner(), ["a", "b"]);
 /// ```
 pub struct RcuCell<T, F: Flavor = crate::rcu::Memb> {
-    /// Invariant: never empty.
+    /// Invariant: came from `new_in`, and is never empty.
     inner: RcuOptionCell<T, F>,
 }
 
@@ -48,8 +48,8 @@ impl<T, F: Flavor> RcuCell<T, F> {
     #[inline]
     #[track_caller]
     pub fn read<'a>(&'a self, guard: &'a ReadGuard<'_, F>) -> &'a T {
-        // SAFETY: by the type's invariant there is a value.
-        unsafe { self.inner.read(guard).unwrap_unchecked() }
+        // SAFETY: by the type's invariant.
+        unsafe { self.inner.read_unchecked(guard) }
     }
 
     /// The current value, in a read section of its own.
@@ -59,7 +59,7 @@ impl<T, F: Flavor> RcuCell<T, F> {
     /// [`load_full`](Self::load_full).
     #[inline]
     pub fn load(&self) -> RcuRef<'_, T, F> {
-        // SAFETY: by the type's invariant there is a value.
+        // SAFETY: by the type's invariant.
         unsafe { self.inner.load_unchecked() }
     }
 

@@ -35,8 +35,7 @@ impl<L: Linked> Counted<L> {
     /// Returns `false` if the nesting is too deep.
     #[inline]
     fn enter(record: Record, fenced: bool) -> bool {
-        let counter = record.counter().load(Relaxed);
-        if counter & NESTING == 0 {
+        if record.counter().load(Relaxed) & NESTING == 0 {
             record.counter().store(L::global_state().counter().load(Relaxed), Relaxed);
             // Either the writer sees this section, or the section sees what the writer unlinked.
             reader_fence(fenced);
@@ -44,6 +43,8 @@ impl<L: Linked> Counted<L> {
             return true;
         }
         cold();
+        // Loading it again, here and in `leave`, keeps it out of the straight line's registers.
+        let counter = record.counter().load(Relaxed);
         let room = counter & NESTING < MOST_NESTING;
         if room {
             record.counter().store(counter + 1, Relaxed);
@@ -66,7 +67,7 @@ impl<L: Linked> Counted<L> {
         let futex = unsafe { L::global_state().futex() };
         if futex.load(Relaxed) == -1 {
             cold();
-            if counter & NESTING == 0 {
+            if record.counter().load(Relaxed) & NESTING == 0 {
                 wake_writer(futex);
             }
         }

@@ -13,7 +13,7 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
-use crate::fence::{heavy, light};
+use crate::fence::{Light, heavy, light};
 use crate::platform::sync::atomic::{AtomicU64, AtomicUsize};
 
 /// A flag is zero until its thread's first section, and then `FREE` or `TAKEN | phase`.
@@ -38,14 +38,14 @@ impl Counts {
     /// Opens a section if the flag equals `free`, which is `FREE` or a value that no flag has. Only
     /// the thread that owns these counts may call it.
     #[inline]
-    pub(super) fn take_flag(&self, free: usize, phase: &Phase) -> bool {
+    pub(super) fn take_flag(&self, free: usize, phase: &Phase, light: Light) -> bool {
         // Acquire here and Release below pass `clear_flag` on to a `drained` that misses its store.
         let free = self.flag.load(Acquire) == free;
         if free {
             self.flag.store(phase.0.load(Relaxed), Release);
             // Pairs with the heavy fence in `Phase::wait_for_readers`: either it sees the flag, or
             // the section sees all that was unlinked before it.
-            light(SeqCst);
+            light.fence(SeqCst);
         }
         free
     }

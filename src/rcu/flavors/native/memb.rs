@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use super::counters::{Counts, FREE};
 use super::readers::Readers;
+use crate::fence::Light;
 use crate::platform::per_thread::Lease;
 use crate::platform::static_cell::StaticCell;
 use crate::platform::sync::LazyLock;
@@ -161,7 +162,8 @@ impl Native {
     fn open(pays_debt: bool) -> Token {
         // Unlike `with`, `try_with` is inlined across codegen units.
         let counts = LOCAL.try_with(|local| local.fast.get()).unwrap_or(&STAND_IN);
-        READERS.lock_with(Some((counts, FREE)), || Self::open_counted(pays_debt))
+        let flagged = READERS.take_flag(counts, FREE, Light::new());
+        flagged.unwrap_or_else(|| Readers::counted(Self::open_counted(pays_debt)))
     }
 
     /// Opens a thread's first section, a nested one, or one after a debt, and returns its phase.
@@ -213,7 +215,7 @@ unsafe impl RawDomain for Native {
 
     #[inline]
     unsafe fn unlock(&self, section: Token) {
-        // SAFETY: the section came from `lock_with`, and the caller gives it up.
+        // SAFETY: the section came from `open`, and the caller gives it up.
         unsafe { Readers::unlock_with(section, |phase| Self::close(phase)) }
     }
 

@@ -1,17 +1,18 @@
 //! The readers of an independent domain, and how a grace period waits for them.
 
-use std::ptr;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use std::sync::PoisonError;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
+use std::{hint, ptr};
 
 use crossbeam_utils::{Backoff, CachePadded};
 
 use super::counters::{Counts, FREE, Phase, drained};
-use crate::fence;
+use crate::fence::{self, Light};
 use crate::platform::failure::lock;
 use crate::platform::per_thread::{self, PerThread};
 use crate::platform::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
-use crate::platform::sync::{Mutex, thread};
+use crate::platform::sync::{Condvar, Mutex, thread};
 use crate::platform::thread_info::ThreadId;
 use crate::rcu::flavors::Token;
 
@@ -23,6 +24,9 @@ const LONGEST_SLEEP: Duration = Duration::from_millis(5);
 const IN_DEBT: usize = 4;
 /// The flag was taken by an earlier holder of the slot.
 const INHERITED: usize = 8;
+/// `membarrier` might have been there, and is not. The fast path then need not ask.
+const FENCED: usize = 16;
+const MAY_HAVE_MEMBARRIER: bool = cfg!(target_os = "linux");
 
 struct Slot {
     counts: Counts,
@@ -36,9 +40,10 @@ struct Slot {
 
 impl Default for Slot {
     fn default() -> Self {
+        let is_fenced = MAY_HAVE_MEMBARRIER && !Readers::uses_membarrier();
         Self {
             counts: Counts::default(),
-            free: AtomicUsize::new(FREE),
+            free: AtomicUsize::new(if is_fenced { FREE | FENCED } else { FREE }),
             settled: Default::default(),
         }
     }
@@ -79,17 +84,27 @@ pub(super) struct Readers {
 }
 
 struct Waiters {
-    started: AtomicU64,
-    /// The number of the last grace period that ended. Its holder runs the next.
-    ended: Mutex<u64>,
+    /// Never held during a grace period: a thread that runs one after another would keep taking it
+    /// from those that it has served.
+    turn: Mutex<Turn>,
+    ended: Condvar,
     /// Set when no handle is left, so that any section still open belongs to a leaked guard.
     abandoned: AtomicBool,
 }
 
+struct Turn {
+    is_taken: bool,
+    ended: u64,
+    sleepers: usize,
+}
+
 impl Readers {
     pub(super) const fn new() -> Self {
-        let (started, abandoned) = (AtomicU64::new(0), AtomicBool::new(false));
-        let waiters = CachePadded::new(Waiters { started, ended: Mutex::new(0), abandoned });
+        let waiters = CachePadded::new(Waiters {
+            turn: Mutex::new(Turn { is_taken: false, ended: 0, sleepers: 0 }),
+            ended: Condvar::new(),
+            abandoned: AtomicBool::new(false),
+        });
         Self { phase: Phase::new(), slots: PerThread::new(), waiters }
     }
 
@@ -99,32 +114,42 @@ impl Readers {
         self.slots.with(|slot| &slot.counts)
     }
 
-    /// Opens a section with this thread's flag, or else with `open`. Its token is the counts that
-    /// hold the flag, or else its phase.
+    /// Opens a section with this thread's flag, if nothing calls for [`Self::lock_slowly`].
     #[inline]
-    pub(super) fn lock(&self, open: impl FnOnce() -> usize) -> Token {
-        let slot = self.slots.local();
-        self.lock_with(slot.map(|slot| (&slot.counts, slot.free.load(Relaxed))), open)
+    pub(super) fn try_lock(&self) -> Option<Token> {
+        let slot = self.slots.local()?;
+        // Without `membarrier` the slot is `FENCED`, so no flag matches.
+        let light = if MAY_HAVE_MEMBARRIER { Light::FREE } else { Light::new() };
+        self.take_flag(&slot.counts, slot.free.load(Relaxed), light)
     }
 
-    /// The same for a flavor that has this thread's counts, and what their flag must be, at hand.
+    /// Opens a section in any case. A thread in debt calls `pay` first.
     #[inline]
-    pub(super) fn lock_with(
-        &self,
-        counts: Option<(&Counts, usize)>,
-        open: impl FnOnce() -> usize,
-    ) -> Token {
-        match counts {
-            Some((counts, free)) if counts.take_flag(free, &self.phase) => {
-                Token(ptr::from_ref(counts).cast())
-            }
-            _ => Token(ptr::without_provenance(open() & 1)),
-        }
+    pub(super) fn lock_slowly(&self, pay: impl FnOnce()) -> Token {
+        let flagged = self.slots.local().and_then(|slot| {
+            self.take_flag(&slot.counts, slot.free.load(Relaxed) & !FENCED, Light::new())
+        });
+        flagged.unwrap_or_else(|| Self::counted(self.open(pay)))
+    }
+
+    /// Opens a section if the flag of `counts`, which are this thread's, is `free`. They are its token.
+    #[inline]
+    pub(super) fn take_flag(&self, counts: &Counts, free: usize, light: Light) -> Option<Token> {
+        let token = ptr::from_ref(counts);
+        // SAFETY: a reference is aligned and not null. This spares the unlock its test.
+        unsafe { hint::assert_unchecked(token.addr() > 1) };
+        counts.take_flag(free, &self.phase, light).then_some(Token(token.cast()))
+    }
+
+    /// The token of a section from [`Self::open`].
+    #[inline]
+    pub(super) fn counted(phase: usize) -> Token {
+        Token(ptr::without_provenance(phase & 1))
     }
 
     /// # Safety
     ///
-    /// `section` came from `lock` on these readers, and is not used again.
+    /// `section` is a token of these readers, and is not used again.
     #[inline]
     pub(super) unsafe fn unlock(&self, section: Token) {
         // SAFETY: the caller's promise.
@@ -133,7 +158,7 @@ impl Readers {
 
     /// # Safety
     ///
-    /// `section` came from `lock_with` on readers that are still alive, and is not used again.
+    /// `section` is a token of readers that are still alive, and is not used again.
     #[inline]
     pub(super) unsafe fn unlock_with(section: Token, close: impl FnOnce(usize)) {
         match section.0.addr() {
@@ -223,16 +248,26 @@ impl Readers {
         }
     }
 
+    /// Returns once a grace period that began after this call has ended, on this thread or another.
     pub(super) fn synchronize(&self) {
-        let Waiters { started, ended, .. } = &*self.waiters;
-        // AcqRel: a write that releases to the increment below, so that a grace period with a
-        // higher number comes after the caller's unlinking, and can serve it too.
-        let too_early = started.fetch_add(0, AcqRel);
-        let mut ended = lock(ended);
-        if *ended <= too_early {
-            let number = started.fetch_add(1, AcqRel) + 1;
-            self.phase.wait_for_readers(|phase| self.wait_until_drained(phase));
-            *ended = number;
+        let waiters = &*self.waiters;
+        // The lock puts the caller's unlinking before every later turn.
+        let mut turn = lock(&waiters.turn);
+        let enough = turn.ended + 1 + u64::from(turn.is_taken);
+        turn.sleepers += 1;
+        let must_wait = |turn: &mut Turn| turn.is_taken && turn.ended < enough;
+        turn = waiters.ended.wait_while(turn, must_wait).unwrap_or_else(PoisonError::into_inner);
+        turn.sleepers -= 1;
+        if turn.ended >= enough {
+            return;
+        }
+        turn.is_taken = true;
+        drop(turn);
+        self.phase.wait_for_readers(|phase| self.wait_until_drained(phase));
+        let mut turn = lock(&waiters.turn);
+        (turn.is_taken, turn.ended) = (false, turn.ended + 1);
+        if turn.sleepers > 0 {
+            waiters.ended.notify_all();
         }
     }
 
@@ -250,10 +285,11 @@ impl Readers {
     /// As for `Backend::forget_readers`.
     #[cfg_attr(not(unix), allow(dead_code))]
     pub(super) unsafe fn forget_readers(&self) {
-        for Slot { counts, settled, .. } in
-            self.slots.iter().map(|slot| &**slot).filter(|slot| slot.counts.is_used())
-        {
-            counts.clear_flag();
+        for Slot { counts, settled, .. } in self.slots.iter().map(|slot| &**slot) {
+            // A thread that has only ended other threads' sections has counts, but no flag.
+            if counts.is_used() {
+                counts.clear_flag();
+            }
             let counts = [&counts.opened, &counts.closed, settled].into_iter().flatten();
             counts.for_each(|count| count.store(0, Relaxed));
         }

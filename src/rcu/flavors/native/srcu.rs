@@ -31,7 +31,7 @@ use crate::rcu::flavors::{Flavor, RawDomain, Sealed, Token, profile, reading};
 ///
 /// A domain lives for as long as any handle to it: the [`RcuDomain`](crate::rcu::RcuDomain), its
 /// clones, and the cells made in it. Dropping the last one runs what is pending, without waiting for
-/// leaked guards, and ends the domain's threads. In a deleter, a transaction or a read section of
+/// leaked guards, and ends the domain's threads. In a deleter, an ordered map's write or a section of
 /// another flavor, where waiting could deadlock, the reclaimer may do that shortly afterwards
 /// instead. The threads also exit whenever the domain has been idle for a quarter of a second.
 ///
@@ -93,8 +93,8 @@ impl Handle {
 
     #[cold]
     #[inline(never)]
-    fn open(&self) -> usize {
-        self.readers.open(|| self.engine().pay_debt())
+    fn lock_slowly(&self) -> Token {
+        self.readers.lock_slowly(|| self.engine().pay_debt())
     }
 }
 
@@ -146,7 +146,7 @@ unsafe impl RawDomain for Handle {
 
     #[inline]
     fn lock(&self) -> Token {
-        self.readers.lock(|| self.open())
+        self.readers.try_lock().unwrap_or_else(|| self.lock_slowly())
     }
 
     #[inline]
@@ -156,7 +156,7 @@ unsafe impl RawDomain for Handle {
     }
 
     fn lock_unscoped(&self) {
-        let section = (self.id(), self.readers.lock(|| self.readers.open(|| ())));
+        let section = (self.id(), self.readers.lock_slowly(|| ()));
         UNSCOPED.with(|sections| sections.borrow_mut().push(section));
     }
 
