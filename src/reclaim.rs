@@ -57,6 +57,10 @@ pub fn reclaim_all() {
         let none_ran = followed_all && hazard.stats().reclaimed == before.1;
         let is_done = none_ran || rcu.retired() == before.0;
         if is_done || (crossings > CROSSINGS && start.elapsed() >= CROSSING_TIME) {
+            if !none_ran {
+                // It may have used `call_rcu` instead.
+                rcu.wait_for_foreign_callbacks();
+            }
             return;
         }
     }

@@ -1,4 +1,4 @@
-//! The engine's queues, and the handshake by which its reclaimer goes to sleep.
+//! The engine's queues, its further reclaimers, and the handshake by which one goes to sleep.
 //!
 //! The domains have no readers, so their grace periods take no time.
 
@@ -15,6 +15,7 @@ use crate::share;
 use crate::weaken::{assert_every_ordering_is_needed, orderings_in, orderings_with};
 
 const QUEUE: &str = "src/rcu/engine/queue.rs";
+const CREW: &str = "src/rcu/engine/crew.rs";
 const HEADS: &str = "src/rcu/engine/heads.rs";
 const PACE: &str = "src/rcu/engine/pace.rs";
 const RECLAIMER: &str = "src/rcu/engine/reclaimer.rs";
@@ -98,6 +99,44 @@ fn heads_from_two_threads() {
     });
 }
 
+/// Two rounds meet a helper, which may take a part of either. The first gives up a chunk, which the
+/// second's tasks get back from the pool.
+fn rounds_with_a_helper() {
+    check(3, &[CREW, "src/rcu/engine/worker.rs"], || {
+        let (domain, objects) = start(6);
+        let helper = unwatched(|| {
+            domain.set_max_reclaimers(2);
+            (0..2).for_each(|_| domain.defer(|| ()));
+            std::mem::forget(take_background(RECLAIMER_THREAD));
+            domain.barrier();
+            take_background(RECLAIMER_THREAD).expect("the round has called a helper")
+        });
+        let helper = spawn(helper);
+        for round in objects.chunks(3) {
+            round[..2].iter().for_each(|object| retire(domain, object));
+            retire_head(domain, &round[2]);
+            domain.barrier();
+            assert!(round.iter().all(Object::is_freed), "[model] the round ended early");
+            assert_eq!(domain.stats().backlog, 0, "[model] miscounted");
+        }
+        helper.join();
+    });
+}
+
+/// A thread that takes no part in the round learns of it from the count.
+fn onlooker_of_a_crew() {
+    check(2, &[CREW, "src/rcu/engine/mod.rs"], || {
+        let (domain, objects) = start(1);
+        domain.set_max_reclaimers(2);
+        retire(domain, &objects[0]);
+        let runner = spawn(|| domain.barrier());
+        if domain.stats().reclaimed == 1 {
+            assert_all_freed(domain, objects);
+        }
+        runner.join();
+    });
+}
+
 /// Runs `writer` beside a reclaimer that is on its way to sleep, and then obeys any late signal.
 fn beside_the_reclaimer(domain: Domain, writer: impl FnOnce()) {
     unwatched(|| drop(domain.start_barrier()));
@@ -158,6 +197,14 @@ fn each_task_runs_once_after_its_push() {
 #[test]
 fn each_head_runs_once_after_its_push() {
     assert_covers(HEADS, heads_from_two_threads);
+}
+
+#[test]
+fn a_round_ends_after_its_helpers_and_each_task_runs_once() {
+    assert_covers(CREW, || {
+        onlooker_of_a_crew();
+        rounds_with_a_helper();
+    });
 }
 
 #[test]

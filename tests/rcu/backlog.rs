@@ -16,6 +16,7 @@ for_flavors!(all:
     a_parked_reader_does_not_stop_writers,
     a_blocked_deleter_does_not_stop_writers,
     retiring_under_a_guard_does_not_deadlock_a_synchronizer,
+    deleters_that_wait_for_readers_slow_a_writer_between_its_sections,
 );
 
 #[cfg(target_os = "linux")]
@@ -24,6 +25,7 @@ mod on_linux {
 
     for_flavors!(all:
         a_writer_does_not_sleep_for_its_own_guard,
+        nor_for_a_deleter_that_waits_for_that_guard,
     );
 }
 
@@ -125,6 +127,26 @@ fn retiring_under_a_guard_does_not_deadlock_a_synchronizer<F: Flavor>() {
     });
 }
 
+fn deleters_that_wait_for_readers_slow_a_writer_between_its_sections<F: Flavor>() {
+    const SECTION: u64 = 100;
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        domain.set_high_water_mark(MARK as usize);
+        let section = |_| {
+            let _guard = domain.read_lock();
+            (0..SECTION).for_each(|_| domain.defer(|| (domain.synchronize(), slowly()).1));
+            domain.stats().backlog
+        };
+        // A machine so loaded that the reclaimer stands still looks like a stall, so allow a retry.
+        let is_bounded = || {
+            let bounded = (0..30).map(section).all(|backlog| backlog <= MARK + 512 + 2 * SECTION);
+            domain.barrier();
+            bounded
+        };
+        assert!((0..10).any(|_| is_bounded()));
+    });
+}
+
 #[cfg(target_os = "linux")]
 fn a_writer_does_not_sleep_for_its_own_guard<F: Flavor>() {
     isolated(|| {
@@ -134,5 +156,39 @@ fn a_writer_does_not_sleep_for_its_own_guard<F: Flavor>() {
         retire_far_past_the_mark(domain);
         // A few for locks. Waiting would take one or more at each of the 400 checkpoints.
         assert!(sleeps() - before < 200);
+    });
+}
+
+#[cfg(target_os = "linux")]
+fn nor_for_a_deleter_that_waits_for_that_guard<F: Flavor>() {
+    let waits: [fn(&RcuDomain<F>); 3] = [
+        RcuDomain::synchronize,
+        |domain| _ = domain.synchronize_timeout(Duration::MAX),
+        |domain| pollster::block_on(domain.start_synchronize()),
+    ];
+    isolated(|| {
+        let domain = RcuDomain::<F>::global();
+        domain.start_threads().unwrap();
+        for (wait, reclaimers) in waits.into_iter().zip([1, 2, 1]) {
+            domain.set_max_reclaimers(reclaimers);
+            let ((started, has_started), (go, may_go)) = (mpsc::channel(), mpsc::channel());
+            domain.defer(move || {
+                started.send(()).map(|()| may_go.recv().unwrap()).unwrap();
+                wait(domain);
+            });
+            has_started.recv().unwrap();
+            let guard = domain.read_lock();
+            go.send(()).unwrap();
+            // The report shows that the deleter's grace period has begun.
+            let reports = crate::stalls::reports(domain);
+            assert!(reports.iter().any(|report| !report.in_deleter));
+            domain.set_stall_timeout(Duration::MAX);
+            let before = sleeps();
+            retire_far_past_the_mark(domain);
+            // A few for locks. Waiting would take one or more at each of the 400 checkpoints.
+            assert!(sleeps() - before < 200);
+            drop(guard);
+            domain.barrier();
+        }
     });
 }

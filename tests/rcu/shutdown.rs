@@ -215,9 +215,9 @@ fn it_reports_deleters_that_keep_retiring_successors() {
     assert!(outcome.stderr.contains("each of them retires a successor"), "{outcome:?}");
 }
 
-#[test]
+/// Has `retire` retire a deleter that queues a callback.
 #[cfg(urcu_memb)]
-fn it_waits_for_a_callback_that_the_last_deleter_queues() {
+fn assert_waits_for_the_callback(retire: fn(Work)) {
     static RAN: AtomicBool = AtomicBool::new(false);
     unsafe extern "C" fn callback(head: *mut RcuHead) {
         // SAFETY: the head is a box that was queued once.
@@ -226,19 +226,38 @@ fn it_waits_for_a_callback_that_the_last_deleter_queues() {
         thread::sleep(Duration::from_millis(30));
         RAN.store(true, SeqCst);
     }
-    fn link(links: u32) {
-        if links > 0 {
-            return rcu::defer(move || {
-                (thread::sleep(Duration::from_millis(2)), link(links - 1)).1
-            });
-        }
-        // SAFETY: the head is a box that nothing else can reach.
-        unsafe { rcu::default_domain().call_rcu(Box::into_raw(Box::default()), callback) };
-    }
     isolated(|| {
-        link(20);
+        retire(Box::new(|| {
+            // SAFETY: the head is a box that nothing else can reach.
+            unsafe { rcu::default_domain().call_rcu(Box::into_raw(Box::default()), callback) };
+        }));
         reclaim_all();
         assert!(RAN.load(SeqCst));
+    });
+}
+
+#[test]
+#[cfg(urcu_memb)]
+fn it_waits_for_a_callback_that_the_last_deleter_queues() {
+    fn link(links: u32, last: Work) {
+        match links {
+            0 => last(),
+            _ => rcu::defer(move || {
+                thread::sleep(Duration::from_millis(2));
+                link(links - 1, last);
+            }),
+        }
+    }
+    assert_waits_for_the_callback(|work| link(20, work));
+}
+
+#[test]
+#[cfg(urcu_memb)]
+fn it_waits_for_a_callback_that_a_hazard_deleter_queues() {
+    assert_waits_for_the_callback(|work| {
+        // Or the retirement would run the deleter.
+        saferecl::hazard::HazardDomain::global().set_threshold(1000);
+        retire_with_hazard_pointers(work);
     });
 }
 

@@ -66,6 +66,25 @@ fn a_parked_reader_is_named<F: Flavor>() {
     });
 }
 
+/// The debt outdates the thread's quiescent state before the sleeping writer has seen it.
+#[test]
+#[cfg(all(urcu_qsbr, urcu_inline))]
+fn a_qsbr_thread_in_debt_is_named() {
+    isolated(|| {
+        let domain = RcuDomain::<saferecl::rcu::Qsbr>::global();
+        let reports = reports(domain);
+        domain.set_high_water_mark(0);
+        let mut thread = domain.register_thread().unwrap();
+        domain.defer(|| ());
+        for _ in 0..2 {
+            let report = reports.recv().unwrap();
+            assert!(report.threads.iter().map(|t| t.id()).eq([Some(thread_id())]), "{report}");
+            thread.quiescent_state();
+            domain.defer(|| ());
+        }
+    });
+}
+
 fn a_direct_synchronize_is_reported_at_a_limited_rate<F: Flavor>() {
     isolated(|| {
         let domain = RcuDomain::<F>::global();

@@ -129,15 +129,4 @@ impl Engine {
             self.slow_down(added);
         }
     }
-
-    /// For a thread in debt, at the start or the end of a section. Does nothing inside one.
-    #[cold]
-    pub(crate) fn pay_debt(&self) {
-        if !self.backend.may_be_reading() {
-            self.backend.set_in_debt(false);
-            if !in_deleter() {
-                self.slow_down(self.pace.step.load(Relaxed).max(1));
-            }
-        }
-    }
 }

@@ -126,9 +126,15 @@ impl AllDomains {
         }
         if seen != earlier {
             // The last of them may have queued foreign callbacks.
-            self.pass(Engine::wait_for_foreign_callbacks);
+            self.wait_for_foreign_callbacks();
         }
         lineage::guests() == guests
+    }
+
+    #[track_caller]
+    pub(crate) fn wait_for_foreign_callbacks(&mut self) {
+        let _activity = Activity::begin();
+        self.pass(Engine::wait_for_foreign_callbacks);
     }
 
     #[track_caller]

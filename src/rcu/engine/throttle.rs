@@ -5,10 +5,12 @@
 //! [`ALLOWANCE`] past the mark outlasts any grace period that is not a stall. So only deleters that
 //! are slower still, or sections that each retire much, make it wait longer.
 
+use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use super::Engine;
+use super::lineage::in_deleter;
 use crate::platform::sync::atomic::AtomicU64;
 use crate::platform::sync::thread;
 
@@ -21,6 +23,11 @@ const PATIENCE_MILLIS: u32 = 100;
 /// What each retirement costs a writer during a stall.
 const STALL_PENALTY: Duration = Duration::from_micros(2);
 const POLL: Duration = Duration::from_micros(100);
+
+thread_local! {
+    /// Retirements, to any domain, for which this thread could not be slowed.
+    static OWED: Cell<u64> = const { Cell::new(0) };
+}
 
 /// Hints, which order nothing.
 pub(super) struct Throttle {
@@ -90,9 +97,10 @@ impl Engine {
         // backlog fall.
         while self.reclaimed() - before < 2 * throttle.added.load(Relaxed) {
             let Some(pause) = self.pause(added) else { break };
-            // The grace period may be waiting for this very thread.
-            if reading && !self.progress.deleting.load(Relaxed) {
+            // A grace period may be waiting for this very thread, and a deleter for that.
+            if reading && (!self.progress.deleting.load(Relaxed) || self.grace.under_way()) {
                 self.backend.set_in_debt(true);
+                OWED.set(OWED.get() + added);
                 break;
             }
             let Some(left) = pause.checked_sub(start.elapsed()) else { break };
@@ -102,12 +110,29 @@ impl Engine {
         throttle.added.fetch_sub(added, Relaxed);
     }
 
+    /// For a thread in debt, at the start or the end of a section. Does nothing inside one.
+    #[cold]
+    pub(crate) fn pay_debt(&self) {
+        if self.backend.may_be_reading() {
+            return;
+        }
+        self.backend.set_in_debt(false);
+        let owed = OWED.take();
+        if !in_deleter() {
+            // SAFETY: the queue is this thread's.
+            let since = self.queues.local().map_or(0, |queue| unsafe { queue.take_unreported() });
+            self.pace.report(since);
+            // For all of it: deleters that wait for readers make no progress during its sections.
+            self.slow_down((owed + since).max(1));
+        }
+    }
+
     /// How long a step of `added` retirements should take as things stand, if it is slowed at all.
     fn pause(&self, added: u64) -> Option<Duration> {
         let (backlog, mark) = (self.known_backlog(), self.pace.mark());
         is_pressing(backlog, mark).then(|| {
             if self.is_stalled() {
-                LONGEST_PAUSE.min(STALL_PENALTY * added as u32)
+                LONGEST_PAUSE.min(STALL_PENALTY * added.try_into().unwrap_or(u32::MAX))
             } else if backlog < mark {
                 let depth = (backlog - threshold(mark)) as f64 / (mark / 8) as f64;
                 LONGEST_PAUSE.mul_f64(depth)

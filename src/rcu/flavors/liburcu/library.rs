@@ -210,10 +210,18 @@ impl Backend for &'static Library {
             return Vec::new();
         }
         let global = (self.global_state)().counter().load(Relaxed);
-        self.registry.threads(|counter| match self.protocol {
-            Protocol::Quiescent => counter != 0 && counter != global && counter != outdated(global),
-            _ => counter & NESTING != 0 && (counter ^ global) & PHASE != 0,
-        })
+        if self.protocol != Protocol::Quiescent {
+            let is_old = |counter: usize| counter & NESTING != 0 && (counter ^ global) & PHASE != 0;
+            return self.registry.threads(is_old);
+        }
+        let late =
+            self.registry.threads(|counter| ![0, global, outdated(global)].contains(&counter));
+        // A thread in debt has announced this grace period, but the writer may have missed that.
+        if late.is_empty() {
+            self.registry.threads(|counter| counter == outdated(global))
+        } else {
+            late
+        }
     }
 
     fn registered_threads(&self) -> usize {
