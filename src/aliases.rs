@@ -10,7 +10,8 @@ use crate::rcu::{Memb, RcuCell, RcuOptionCell};
 
 /// A value that any number of threads read without waiting while others replace it.
 ///
-/// This is [`RcuCell`] on the default flavor, and has its methods.
+/// This is [`RcuCell`] on the default flavor, and has its methods. `new` allocates, so for a `static`
+/// use a [`LazyLock`](std::sync::LazyLock) or an [`RcuOption`].
 ///
 /// ```
 /// let port = saferecl::Rcu::new(80);

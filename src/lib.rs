@@ -29,7 +29,12 @@
 //! - A value that is replaced or removed is dropped later, on a background thread, once the guards
 //!   that were alive at the time are gone. [`reclaim_all`] waits for that.
 //! - So a guard should be short-lived, and it stays on its thread. To keep a value across an `.await`
-//!   or a blocking call, store an `Arc` and clone it, as [`load_full`](rcu::RcuCell::load_full) does.
+//!   or a blocking call, store an `Arc` and clone it, as [`load_full`](rcu::RcuCell::load_full) does,
+//!   or take a [`snapshot`](collections::RcuBTreeMap::snapshot) of an ordered map.
+//!
+//! The cells and maps all share [`rcu::default_domain`], which has a service's
+//! [statistics](rcu::RcuDomain::stats), [stall reports](rcu::RcuDomain::set_stall_hook) and
+//! [limit on garbage](rcu::RcuDomain::set_high_water_mark).
 //!
 //! # Going further
 //!
