@@ -13,12 +13,13 @@ use std::hint::black_box;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Instant;
-use std::{env, thread};
+use std::thread;
+use std::time::{Duration, Instant};
 
 use arc_swap::{ArcSwap, ArcSwapOption};
 use saferecl::{Rcu, RcuOption};
 use saferecl_compare::system::start_on_cpu;
+use saferecl_compare::turns::{fit, is_measuring, is_wanted, take_turns};
 use saferecl_compare::{UNROLL, unrolled};
 
 /// Does a number of rounds of [`UNROLL`] operations.
@@ -35,11 +36,11 @@ macro_rules! work {
     };
 }
 
-/// Nanoseconds for each operation of one thread, while `threads` threads do `work`.
+/// The time of the slowest of `threads` threads that each do `work`.
 ///
 /// Garbage that is left over is collected by `settle` on the clock, so that neither side can leave
 /// its cleaning to the other's turn.
-fn sample((work, settle): Side, threads: usize, rounds: u64) -> f64 {
+fn sample((work, settle): Side, threads: usize, rounds: u64) -> Duration {
     let arrived = AtomicUsize::new(0);
     let run = |index| {
         start_on_cpu(index);
@@ -54,47 +55,34 @@ fn sample((work, settle): Side, threads: usize, rounds: u64) -> f64 {
         settle();
         start.elapsed()
     };
-    let slowest = thread::scope(|scope| {
+    thread::scope(|scope| {
         let threads: Vec<_> = (0..threads).map(|index| scope.spawn(move || run(index))).collect();
         threads.into_iter().map(|thread| thread.join().unwrap()).max().unwrap()
-    });
-    slowest.as_nanos() as f64 / (rounds * u64::from(UNROLL)) as f64
+    })
 }
 
 /// The work, and what finishes the reclamation that it has put off.
 type Side<'a> = (Work<'a>, fn());
 
-struct Table {
-    filters: Vec<String>,
-    turns: usize,
-}
-
-impl Table {
-    fn row(&self, name: &str, threads: usize, sides: [Side; 2]) {
-        const TURN_NANOS: f64 = 5e6;
-        let name = format!("{name}/{threads}-threads");
-        if !self.filters.is_empty() && !self.filters.iter().any(|part| name.contains(part)) {
-            return;
-        }
-        let rounds = sides.map(|side| {
-            let pilot = (0..3).map(|_| sample(side, threads, 500)).fold(f64::MAX, f64::min);
-            (TURN_NANOS / pilot / f64::from(UNROLL)).ceil() as u64
-        });
-        let turn = |_| [0, 1].map(|side| sample(sides[side], threads, rounds[side]));
-        let turns: Vec<_> = (0..self.turns).map(turn).collect();
-        let median = |of: fn(&[f64; 2]) -> f64| {
-            let mut values: Vec<_> = turns.iter().map(of).collect();
-            values.sort_by(f64::total_cmp);
-            values[values.len() / 2]
-        };
-        let (ours, peer, ratio) = (median(|t| t[0]), median(|t| t[1]), median(|t| t[0] / t[1]));
-        println!("{name:44} {ours:11.2} {peer:9.2} {ratio:6.2}");
+fn row(name: &str, threads: usize, sides: [Side; 2]) {
+    const TURN: Duration = Duration::from_millis(5);
+    let name = format!("{name}/{threads}-threads");
+    if !is_wanted(&name) {
+        return;
     }
+    let mut sides = sides.map(|side| (side, fit(TURN, |rounds| sample(side, threads, rounds))));
+    let turns = if is_measuring() { 41 } else { 1 };
+    let times = take_turns(&mut sides, turns, Duration::ZERO, |&mut (side, rounds)| {
+        [sample(side, threads, rounds).as_nanos() as f64 / (rounds * u64::from(UNROLL)) as f64]
+    });
+    print!("{name:44}");
+    times.iter().for_each(|[times]| print!(" {:11.2} {:8.2}", times.median(), times.min()));
+    println!(" {:6.2}", times[0][0].ratio_to(&times[1][0]));
 }
 
 fn nothing() {}
 
-fn cells(table: &Table) {
+fn cells() {
     static OURS: RcuOption<Arc<u64>> = RcuOption::empty();
     static THEIRS: ArcSwapOption<u64> = ArcSwapOption::const_empty();
     OURS.store(Some(Arc::new(1)));
@@ -103,7 +91,7 @@ fn cells(table: &Table) {
 
     for threads in [1, 2] {
         let reads = |name, ours: Work, theirs: Work| {
-            table.row(name, threads, [(ours, nothing), (theirs, nothing)]);
+            row(name, threads, [(ours, nothing), (theirs, nothing)]);
         };
         reads("cell/load", work!(**black_box(ours).load()), work!(**black_box(theirs).load()));
         reads(
@@ -119,7 +107,7 @@ fn cells(table: &Table) {
     }
 
     let writes = |name, ours: Work, theirs: Work| {
-        table.row(name, 1, [(ours, saferecl::rcu::barrier), (theirs, nothing)]);
+        row(name, 1, [(ours, saferecl::rcu::barrier), (theirs, nothing)]);
     };
     writes("cell/store", work!(ours.store(Arc::new(1))), work!(theirs.store(Arc::new(1))));
     writes("cell/swap", work!(*ours.swap(Arc::new(1))), work!(*theirs.swap(Arc::new(1))));
@@ -149,7 +137,7 @@ macro_rules! calls {
     }};
 }
 
-fn lists(table: &Table) {
+fn lists() {
     for keys in [16, 512] {
         for writes in [0, 10, 50, 100] {
             for threads in [1, 2] {
@@ -158,18 +146,17 @@ fn lists(table: &Table) {
                 // crossbeam-epoch collects as it goes, and has no call that finishes.
                 let settle = if writes == 0 { nothing } else { saferecl::rcu::barrier };
                 let name = format!("list/{keys}-keys/{writes}%-writes");
-                table.row(&name, threads, [(&ours, settle), (&theirs, nothing)]);
+                row(&name, threads, [(&ours, settle), (&theirs, nothing)]);
             }
         }
     }
 }
 
 fn main() {
-    let (flags, filters): (Vec<_>, Vec<_>) = env::args().skip(1).partition(|a| a.starts_with('-'));
-    // Without the flag this is `cargo test`, which only asks whether the rows run.
-    let turns = if flags.iter().any(|flag| flag == "--bench") { 41 } else { 1 };
-    let table = Table { filters, turns };
-    println!("{:44} {:>11} {:>9} {:>6}", "medians", "saferecl ns", "peer ns", "ratio");
-    cells(&table);
-    lists(&table);
+    println!(
+        "{:44} {:>11} {:>8} {:>11} {:>8} {:>6}",
+        "medians", "saferecl ns", "best", "peer ns", "best", "ratio"
+    );
+    cells();
+    lists();
 }

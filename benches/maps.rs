@@ -16,8 +16,8 @@
 //!
 //! With writes, keys come from a range twice the map's size, and half of the writes insert if absent
 //! while half remove, so the size stays put. The maps of a row take short turns, so that a busy spell
-//! of the machine slows all alike, and a figure is the median turn. Each row has a process of its own,
-//! so that none inherits another's heap.
+//! of the machine slows all alike, and a figure is the median turn, with the best under it. Ratios
+//! are taken turn by turn. Each row has a process of its own, so that none inherits another's heap.
 
 mod maps {
     pub mod heap;
@@ -27,7 +27,9 @@ mod maps {
 
 use std::env;
 use std::process::Command;
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use saferecl_compare::turns::{Series, fit, is_measuring, is_wanted, least, take_turns};
 
 use self::maps::subjects::{Dashmap, Key, Map, Ours, Papaya, SccIndex, SccMap};
 use self::maps::work::{self, Timer, Work};
@@ -44,49 +46,44 @@ macro_rules! for_maps {
     };
 }
 
-/// The median time of each timer, in nanoseconds for one unit of its work.
-fn take_turns(timers: Vec<(&'static str, Timer)>) -> Vec<(&'static str, f64)> {
+/// The times of each timer, in nanoseconds for one unit of its work.
+fn time(timers: Vec<(&'static str, Timer)>) -> Vec<(&'static str, Series)> {
     const TURN: Duration = Duration::from_millis(20);
-    const BUDGET: Duration = Duration::from_secs(2);
-    const FEWEST_TURNS: usize = 5;
-    let for_a_turn = |(_, time): &(_, Timer)| {
-        (0..).map(|power| 1 << power).find(|&count| time(count).0 >= TURN).expect("time passes")
-    };
-    let counts: Vec<u64> = timers.iter().map(for_a_turn).collect();
-    let mut times = vec![Vec::new(); timers.len()];
-    let start = Instant::now();
-    while times[0].len() < FEWEST_TURNS || start.elapsed() < BUDGET {
-        for (((_, time), &count), times) in timers.iter().zip(&counts).zip(&mut times) {
-            let (elapsed, units) = time(count);
-            times.push(elapsed.as_nanos() as f64 / units as f64);
-        }
-    }
-    let median = |mut times: Vec<f64>| {
-        times.sort_by(f64::total_cmp);
-        times[times.len() / 2]
-    };
-    timers.iter().map(|(name, _)| *name).zip(times.into_iter().map(median)).collect()
+    let counted = timers.iter().map(|(_, time)| (time, fit(TURN, |count| time(count).0)));
+    let times =
+        take_turns(&mut Vec::from_iter(counted), 5, Duration::from_secs(2), |(time, count)| {
+            let (elapsed, units) = time(*count);
+            [elapsed.as_nanos() as f64 / units as f64]
+        });
+    timers.iter().zip(times).map(|((name, _), [times])| (*name, times)).collect()
 }
 
 /// Prints the figures, and the first one's ratio to the best of the others and to papaya's.
-fn report(row: &str, figures: &[(&str, f64)]) {
-    print!("{row:28}");
-    figures.iter().for_each(|(name, figure)| print!(" {name} {figure:<7.1}"));
-    let (ours, peers) = (figures[0].1, &figures[1..]);
-    if let Some(best) = peers.iter().map(|&(_, figure)| figure).reduce(f64::min) {
-        print!(" | {:.2}x the best", ours / best);
+fn report(row: &str, figures: &[(&str, Series)]) {
+    let print = |label: &str, pick: fn(&Series) -> f64| {
+        print!("{label:28}");
+        figures.iter().for_each(|(name, figure)| print!(" {name} {:<7.1}", pick(figure)));
+    };
+    print(row, Series::median);
+    let (ours, peers) = (&figures[0].1, &figures[1..]);
+    if let Some((_, best)) = least(peers.iter().map(|(name, figure)| (name, figure))) {
+        print!(" | {:.2}x the best", ours.ratio_to(best));
     }
     if let Some((name, papaya)) = peers.iter().find(|(name, _)| *name == Papaya::<u64>::NAME) {
-        print!(", {:.2}x {name}", ours / papaya);
+        print!(", {:.2}x {name}", ours.ratio_to(papaya));
     }
     println!();
+    if ours.turns() > 1 {
+        print("  best turn", Series::min);
+        println!();
+    }
 }
 
 /// For work with two figures.
 fn report_both(row: &str, parts: [&str; 2], figures: &[(&str, [f64; 2])]) {
     for (nth, part) in parts.into_iter().enumerate() {
-        let figures = Vec::from_iter(figures.iter().map(|&(name, both)| (name, both[nth])));
-        report(&format!("{row} {part}"), &figures);
+        let figures = figures.iter().map(|&(name, both)| (name, Series::from_iter([both[nth]])));
+        report(&format!("{row} {part}"), &Vec::from_iter(figures));
     }
 }
 
@@ -96,9 +93,7 @@ fn rows() -> Vec<Row> {
     let mut rows: Vec<Row> = Vec::new();
     let mut add = |name: String, run: Box<dyn Fn(&str)>| rows.push((name, run));
     fn timed<K: Key>(work: Work, keys: u64, threads: u64) -> Box<dyn Fn(&str)> {
-        Box::new(move |row| {
-            report(row, &take_turns(for_maps!(K, work::timer(work, keys, threads))))
-        })
+        Box::new(move |row| report(row, &time(for_maps!(K, work::timer(work, keys, threads)))))
     }
     let works = [
         ("lookup", Work::Lookup),
@@ -123,7 +118,7 @@ fn rows() -> Vec<Row> {
     }
     for (name, work) in [works[0], works[2], works[3]] {
         let timers = move || for_maps!([Ours, Dashmap], u64, work::timer(work, 10_000_000, 1));
-        add(format!("{name}/10m/1"), Box::new(move |row| report(row, &take_turns(timers()))));
+        add(format!("{name}/10m/1"), Box::new(move |row| report(row, &time(timers()))));
     }
     add(
         "evict/20k/1".into(),
@@ -155,13 +150,11 @@ fn main() {
         let (name, run) = rows().into_iter().find(|(name, _)| *name == wanted).expect("a row");
         return run(&name);
     }
-    // `cargo test --benches` passes no `--bench`, and is not to wait for minutes.
-    if !env::args().any(|argument| argument == "--bench") {
+    if !is_measuring() {
         return println!("pass --bench to measure");
     }
-    let filters = Vec::from_iter(env::args().skip(1).filter(|filter| !filter.starts_with('-')));
     for (name, _) in rows() {
-        if filters.is_empty() || filters.iter().any(|filter| name.contains(filter)) {
+        if is_wanted(&name) {
             let child = Command::new(env::current_exe().unwrap()).env(ROW, &name).status();
             assert!(child.unwrap().success(), "{name} failed");
         }

@@ -9,7 +9,8 @@
 //! - `memory`: what `malloc` has handed out for the filled map.
 //!
 //! A row is `work/keys`, and its maps take short turns, so that a busy spell of the machine slows
-//! all alike. Times are medians. Arguments select the rows that contain them:
+//! all alike. Times are medians, with the best turn under them, and ratios are taken turn by turn.
+//! Arguments select the rows that contain them:
 //!
 //! ```text
 //! cargo bench -p saferecl-compare --bench ordered -- lookup/1k scan
@@ -30,6 +31,7 @@ use crossbeam_skiplist::SkipMap;
 use saferecl::collections::RcuBTreeMap;
 use saferecl::rcu;
 use saferecl_compare::system::start_on_cpu;
+use saferecl_compare::turns::{Series, is_wanted, least, take_turns};
 use scc::TreeIndex;
 
 const SCAN: usize = 100;
@@ -324,24 +326,22 @@ impl<M: Map + 'static> Subject for Filled<M> {
     }
 }
 
-fn median(mut times: Vec<f64>) -> f64 {
-    times.sort_by(f64::total_cmp);
-    times[times.len() / 2]
-}
-
-/// Prints a figure for each map, and ours as a multiple of `rival`'s.
-fn print(row: &str, figures: [f64; 5], rival: f64) {
+/// Prints a figure for each map, and ours as a multiple of the least among `rivals`.
+fn print(row: &str, figures: &[&Series], rivals: Range<usize>) {
     let cell = |figure: f64, digits| match figure.is_nan() {
         true => format!("{:>10}", "-"),
         false => format!("{figure:>10.digits$}"),
     };
-    let cells = figures.map(|figure| cell(figure, 1)).concat();
-    println!("{row:<16}{cells}{}", cell(figures[0] / rival, 2));
+    let cells =
+        |pick: fn(&Series) -> f64| String::from_iter(figures.iter().map(|all| cell(pick(all), 1)));
+    let (_, rival) = least(rivals.map(|map| (map, figures[map]))).expect("there are rivals");
+    println!("{row:<16}{}{}", cells(Series::median), cell(figures[0].ratio_to(rival), 2));
+    if rival.turns() > 1 {
+        println!("{:<16}{}", "    best turn", cells(Series::min));
+    }
 }
 
 fn main() {
-    let parts: Vec<_> = env::args().skip(1).filter(|part| !part.starts_with('-')).collect();
-    let wanted = |row: &str| parts.is_empty() || parts.iter().any(|part| row.contains(part));
     let seconds = env::var("ROW_SECONDS").map_or(Ok(3.0), |seconds| seconds.parse());
     let budget = Duration::from_secs_f64(seconds.expect("ROW_SECONDS is a number"));
 
@@ -353,9 +353,9 @@ fn main() {
     for (label, size) in [("1k", 1000), ("1m", 1_000_000)] {
         let mut rows =
             Vec::from(ROWS.map(|(name, work, busy)| (format!("{name}/{label}"), work, busy)));
-        rows.retain(|(name, ..)| wanted(name));
+        rows.retain(|(name, ..)| is_wanted(name));
         // For a small map, the figure would be that of its library's caches.
-        let weighs = label == "1m" && wanted("memory/1m");
+        let weighs = label == "1m" && is_wanted("memory/1m");
         if rows.is_empty() && !weighs {
             continue;
         }
@@ -367,25 +367,19 @@ fn main() {
             Filled::<RwLock<BTreeMap<u64, u64>>>::boxed(size),
         ];
         for (name, work, busy) in rows {
-            let (start, mut turns) = (Instant::now(), Vec::new());
-            while turns.len() < 3 || start.elapsed() < budget {
-                turns.push(maps.each_mut().map(|map| match busy {
-                    true => map.busy_turn(work),
-                    false => [map.turn(work), f64::NAN],
-                }));
-            }
+            let times = take_turns(&mut maps, 3, budget, |map| match busy {
+                true => map.busy_turn(work),
+                false => [map.turn(work), f64::NAN],
+            });
             for (thread, name) in
                 [&*name, "  its writer"].iter().enumerate().take(1 + busy as usize)
             {
-                let of_map =
-                    |map: usize| median(turns.iter().map(|turn| turn[map][thread]).collect());
-                let times = std::array::from_fn(of_map);
-                print(name, times, times[1].min(times[2]));
+                print(name, &Vec::from_iter(times.iter().map(|map| &map[thread])), 1..3);
             }
         }
         if weighs {
-            let bytes = maps.each_ref().map(|map| map.bytes() / size as f64);
-            print("memory/1m", bytes, bytes[2]);
+            let bytes = maps.each_ref().map(|map| Series::from_iter([map.bytes() / size as f64]));
+            print("memory/1m", &bytes.each_ref(), 2..3);
         }
     }
 }

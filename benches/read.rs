@@ -5,13 +5,14 @@
 //!
 //! Criterion times one row after another, so a machine whose speed drifts distorts the ratios.
 //! `INTERLEAVE=read/memb,read/kovan` instead takes short turns among the rows that start with one
-//! of those names, and prints each row's best and median time.
+//! of those names, and prints each row's best and median time, and its ratios, turn by turn,
+//! to the fastest peer among them and to C. `TURNS` sets how many turns.
 
 use std::hint::black_box;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{env, thread};
 
 use criterion::Criterion;
 use saferecl::hazard::HazardCell;
@@ -21,7 +22,9 @@ use saferecl_compare::schemes::{
     ArcSwap, CrossbeamEpoch, Haphazard, Harness, Hazarc, Hazard, InlinedC, Kovan, Rcu, RwLock,
     Scheme, Seize, SharedDomain,
 };
+use saferecl_compare::standings::{self, Standing};
 use saferecl_compare::system::start_on_cpu;
+use saferecl_compare::turns::{fit, take_turns};
 use saferecl_compare::{UNROLL, unrolled};
 
 /// Times `$rounds` unrolled rounds of `$read`, after one read that pays for any first use.
@@ -37,13 +40,19 @@ macro_rules! timed {
 }
 
 struct Row {
-    name: String,
+    group: &'static str,
+    name: &'static str,
+    peer: bool,
     second_reader: bool,
     /// Times a number of rounds.
     run: Box<dyn Fn(u64) -> Duration + Sync>,
 }
 
 impl Row {
+    fn id(&self) -> String {
+        format!("{}/{}", self.group, self.name)
+    }
+
     /// The time for `reads` reads, on new threads so that no other row's registration is left.
     fn sample(&self, reads: u64) -> Duration {
         let rounds = reads.div_ceil(UNROLL.into());
@@ -83,15 +92,16 @@ struct Rows {
     all: Vec<Row>,
     group: &'static str,
     second_reader: bool,
+    peer: bool,
 }
 
 impl Rows {
-    fn add(&mut self, name: &str, run: impl Fn(u64) -> Duration + Sync + 'static) {
-        let name = format!("{}/{name}", self.group);
-        self.all.push(Row { name, second_reader: self.second_reader, run: Box::new(run) });
+    fn add(&mut self, name: &'static str, run: impl Fn(u64) -> Duration + Sync + 'static) {
+        let Self { group, second_reader, peer, .. } = *self;
+        self.all.push(Row { group, name, peer, second_reader, run: Box::new(run) });
     }
 
-    fn adapter<S: Scheme + 'static>(&mut self, name: &str) {
+    fn adapter<S: Scheme + 'static>(&mut self, name: &'static str) {
         let cell = S::cell(1u64);
         self.add(name, move |rounds| {
             let (cell, mut reader) = (&cell, S::reader());
@@ -99,7 +109,7 @@ impl Rows {
         });
     }
 
-    fn inlined_c<F: CFlavor + 'static>(&mut self, name: &str) {
+    fn inlined_c<F: CFlavor + 'static>(&mut self, name: &'static str) {
         let cell = InlinedC::<F>::cell(1u64);
         self.add(name, move |rounds| {
             let mut reader = InlinedC::<F>::reader();
@@ -182,6 +192,7 @@ fn liburcu(rows: &mut Rows) {
 }
 
 fn peers(rows: &mut Rows) {
+    rows.peer = true;
     rows.adapter::<Kovan>("kovan/pin");
     let cell = kovan::Atom::new(1u64);
     rows.add("kovan/load", move |rounds| {
@@ -209,6 +220,7 @@ fn peers(rows: &mut Rows) {
     rows.adapter::<Hazarc>("hazarc");
     rows.adapter::<ArcSwap>("arc-swap/load");
     // Not a lock and unlock: each thread keeps its last value alive until it reads again.
+    rows.peer = false;
     let cell = ArcSwap::cell(1u64);
     rows.add("arc-swap/cache", move |rounds| {
         let mut cache = arc_swap::Cache::new(&cell);
@@ -230,26 +242,23 @@ fn quiescent_state(rows: &mut Rows) {
     });
 }
 
-fn interleave(mut rows: Vec<Row>, prefixes: &str) {
-    const TURNS: usize = 101;
-    const PILOT: u64 = 100_000;
-    rows.retain(|row| prefixes.split(',').any(|prefix| row.name.starts_with(prefix)));
-    assert!(!rows.is_empty(), "no row starts with {prefixes}");
-    let nanos_each = |row: &Row, reads| row.sample(reads).as_nanos() as f64 / reads as f64;
-    // About two milliseconds a turn.
-    let reads: Vec<_> =
-        rows.iter().map(|row| (2e6 / nanos_each(row, PILOT)).ceil() as u64).collect();
-    let mut times = vec![Vec::new(); rows.len()];
-    for _ in 0..TURNS {
-        for (index, row) in rows.iter().enumerate() {
-            times[index].push(nanos_each(row, reads[index]));
-        }
-    }
-    println!("{:36} {:>8} {:>9}", "", "best ns", "median ns");
-    for (row, times) in rows.iter().zip(&mut times) {
-        times.sort_by(f64::total_cmp);
-        println!("{:36} {:8.2} {:9.2}", row.name, times[0], times[TURNS / 2]);
-    }
+fn interleave(rows: &[Row], is_selected: impl Fn(&str) -> bool) {
+    const TURN: Duration = Duration::from_millis(2);
+    let rows = rows.iter().filter(|row| is_selected(&row.id()));
+    let mut rows = Vec::from_iter(rows.map(|row| (row, fit(TURN, |reads| row.sample(reads)))));
+    assert!(!rows.is_empty(), "INTERLEAVE names the beginning of no row");
+    let figures = take_turns(&mut rows, 101, Duration::ZERO, |&mut (row, reads)| {
+        [row.sample(reads).as_nanos() as f64 / reads as f64]
+    });
+    let standings =
+        rows.iter().zip(figures).map(|(&(&Row { group, name, peer, .. }, _), [times])| Standing {
+            group,
+            name,
+            peer,
+            times,
+            note: String::new(),
+        });
+    standings::print(&Vec::from_iter(standings), "");
 }
 
 fn main() {
@@ -264,13 +273,13 @@ fn main() {
     (rows.group, rows.second_reader) = ("quiescent_state", false);
     quiescent_state(&mut rows);
 
-    if let Ok(prefixes) = env::var("INTERLEAVE") {
-        return interleave(rows.all, &prefixes);
+    if let Some(is_selected) = standings::interleaved() {
+        return interleave(&rows.all, is_selected);
     }
     let mut criterion = Criterion::default().configure_from_args();
     for row in &rows.all {
         criterion
-            .bench_function(&row.name, |bencher| bencher.iter_custom(|reads| row.sample(reads)));
+            .bench_function(&row.id(), |bencher| bencher.iter_custom(|reads| row.sample(reads)));
     }
     criterion.final_summary();
 }

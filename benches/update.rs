@@ -2,28 +2,34 @@
 //!
 //! - `replace/`: one writer replaces a boxed `u64` a million times while one reader reads, and
 //!   then flushes. Milliseconds in the output are nanoseconds for each replacement.
+//!   `bare-exchange` only exchanges two pointers. `bare-publish` also writes each value first, and
+//!   still allocates and frees nothing.
 //! - `replace-10m/`: the same, ten million times.
 //! - `synchronize/`: one grace period, beside an idle and a busy reader.
 //! - `store-barrier/`: one replacement and the wait for its destructor, with no readers.
+//! - `oversubscribed/`: four readers for each core and two writers, for a fixed time. It has three
+//!   figures, so only `INTERLEAVE` runs it, and the count in `SAMPLE` is milliseconds.
 //!
 //! Each sample is a process of its own. It then has a fresh heap and its own peak memory, and our
 //! `barrier` does not wait for another row's `call_rcu`. `SAMPLE=replace/memb:1000000` runs one
 //! sample, for a profiler.
 //!
 //! `INTERLEAVE=replace/memb,replace/seize` skips criterion, takes turns among the rows that start
-//! with one of those names, and prints their time for each operation.
+//! with one of those names, and prints their time for each operation, and its ratios, turn by turn,
+//! to the fastest peer among them and to C. `TURNS` sets how many turns.
 //!
 //! `PACING=1` instead prints the worst store beside a slow reader, and what more reclaimers give.
 
+mod oversubscribed;
 mod pacing;
 
 use std::hint::black_box;
 use std::process::Command;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64};
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
-use std::{env, thread};
+use std::{env, ptr, thread};
 
 use bytesize::ByteSize;
 use criterion::{Criterion, SamplingMode, Throughput};
@@ -31,43 +37,67 @@ use crossbeam_utils::CachePadded;
 use saferecl::rcu::{Bp, Mb, Memb, Qsbr, Srcu};
 use saferecl_compare::schemes::liburcu::CFlavor;
 use saferecl_compare::schemes::{
-    ArcSwap, CrossbeamEpoch, Haphazard, Hazarc, Hazard, InlinedC, Kovan, Rcu, RwLock, Scheme,
-    Seize, SharedDomain,
+    ArcSwap, BATCH, CrossbeamEpoch, Haphazard, Hazarc, Hazard, InlinedC, Kovan, Rcu, RwLock,
+    Scheme, Seize, SharedDomain,
 };
+use saferecl_compare::standings::{self, Standing};
 use saferecl_compare::system::{proc_bytes, start_on_cpu};
+use saferecl_compare::turns::{Series, fit, is_measuring, take_turns};
 use saferecl_compare::{UNROLL, unrolled};
 
-/// Rounds of reads between a reader's quiescent states.
-const ROUNDS: u64 = 1024 / UNROLL as u64;
+/// Unrolled rounds in a reader's batch.
+const ROUNDS: u64 = BATCH / UNROLL as u64;
 
 /// Times a number of operations.
 type Run = fn(u64) -> Duration;
 
-const OURS: &[(&str, Run)] = &[
-    ("memb", replace::<Rcu<Memb>>),
-    ("qsbr", replace::<Rcu<Qsbr>>),
-    ("bp", replace::<Rcu<Bp>>),
-    ("mb", replace::<Rcu<Mb>>),
-    ("srcu", replace::<Rcu<Srcu>>),
-    ("hazard", replace::<Hazard>),
+struct Subject {
+    name: &'static str,
+    replace: Run,
+    store_barrier: Run,
+    oversubscribed: fn(Duration) -> [f64; 2],
+}
+
+const fn subject<S: Scheme>(name: &'static str) -> Subject {
+    Subject {
+        name,
+        replace: replace::<S>,
+        store_barrier: store_barrier::<S>,
+        oversubscribed: oversubscribed::run::<S>,
+    }
+}
+
+const OURS: &[Subject] = &[
+    subject::<Rcu<Memb>>("memb"),
+    subject::<Rcu<Qsbr>>("qsbr"),
+    subject::<Rcu<Bp>>("bp"),
+    subject::<Rcu<Mb>>("mb"),
+    subject::<Rcu<Srcu>>("srcu"),
+    subject::<Hazard>("hazard"),
 ];
 
-const OTHERS: &[(&str, Run)] = &[
-    ("call_rcu-memb", replace_in_c::<Memb>),
-    ("call_rcu-qsbr", replace_in_c::<Qsbr>),
-    ("call_rcu-bp", replace_in_c::<Bp>),
-    ("call_rcu-mb", replace_in_c::<Mb>),
-    ("crossbeam-epoch", replace::<CrossbeamEpoch>),
-    ("seize", replace::<Seize>),
-    ("kovan", replace::<Kovan>),
-    ("haphazard", replace::<Haphazard>),
-    ("arc-swap", replace::<ArcSwap>),
-    ("hazarc", replace::<Hazarc>),
+const IN_C: &[Subject] = &[
+    subject::<InlinedC<Memb>>("call_rcu-memb"),
+    subject::<InlinedC<Qsbr>>("call_rcu-qsbr"),
+    subject::<InlinedC<Bp>>("call_rcu-bp"),
+    subject::<InlinedC<Mb>>("call_rcu-mb"),
+];
+
+const PEERS: &[Subject] = &[
+    subject::<CrossbeamEpoch>("crossbeam-epoch"),
+    subject::<Seize>("seize"),
+    subject::<Kovan>("kovan"),
+    subject::<Haphazard>("haphazard"),
+    subject::<ArcSwap>("arc-swap"),
+    subject::<Hazarc>("hazarc"),
+    subject::<RwLock>("rwlock"),
+];
+
+const SMR_SWAP: [(&str, Run); 2] = [
     ("smr-swap-read-preferred", |count| {
         replace_smr(smr_swap::SmrSwap::new_read_preferred(0), count)
     }),
     ("smr-swap-write-preferred", |count| replace_smr(smr_swap::SmrSwap::new(0), count)),
-    ("rwlock", replace::<RwLock>),
 ];
 
 /// Runs `work` while another thread, with the state that `attach` makes, keeps calling `read`.
@@ -95,13 +125,6 @@ fn beside_reader<R, T>(
     })
 }
 
-fn read_batch<S: Scheme>(reader: &mut S, cell: &S::Cell<u64>) {
-    for _ in 0..ROUNDS {
-        unrolled!(black_box(reader.read(black_box(cell), |value| *value)));
-    }
-    reader.quiescent_state();
-}
-
 fn write<S: Scheme>(cell: &S::Cell<u64>, count: u64) -> Duration {
     let mut writer = S::Writer::default();
     let start = Instant::now();
@@ -114,16 +137,33 @@ fn write<S: Scheme>(cell: &S::Cell<u64>, count: u64) -> Duration {
 
 fn replace<S: Scheme>(count: u64) -> Duration {
     let cell = &*CachePadded::new(S::cell(0));
-    beside_reader(S::reader, |reader| read_batch(reader, cell), || write::<S>(cell, count))
+    beside_reader(S::reader, |reader| reader.read_batch(cell), || write::<S>(cell, count))
 }
 
-fn replace_in_c<F: CFlavor>(count: u64) -> Duration {
-    let cell = &*CachePadded::new(InlinedC::<F>::cell(0));
-    let read = |reader: &mut InlinedC<F>| {
-        reader.read_numbers(cell, ROUNDS);
-        reader.quiescent_state();
+/// What [`replace`] would take with no scheme: the writer goes round `VALUES` values that are never
+/// allocated or freed, and writes each before its exchange if `FRESH`.
+fn bare<const VALUES: usize, const FRESH: bool>(count: u64) -> Duration {
+    // As far apart as `malloc` puts its smallest blocks.
+    let values = Vec::from_iter((0..VALUES).map(|_| <[AtomicU64; 4]>::default()));
+    let value = |turn: u64| &values[turn as usize % VALUES][0];
+    let cell = &*CachePadded::new(AtomicPtr::new(ptr::from_ref(value(1)).cast_mut()));
+    let read = |(): &mut ()| {
+        for _ in 0..ROUNDS {
+            // SAFETY: the cell always points into `values`. The orderings are a real cell's.
+            unrolled!(black_box(unsafe { &*black_box(cell).load(Acquire) }.load(Relaxed)));
+        }
     };
-    beside_reader(InlinedC::reader, read, || write::<InlinedC<F>>(cell, count))
+    let write = || {
+        let start = Instant::now();
+        for turn in 0..count {
+            if FRESH {
+                value(turn).store(turn, Relaxed);
+            }
+            black_box(black_box(cell).swap(ptr::from_ref(value(turn)).cast_mut(), AcqRel));
+        }
+        start.elapsed()
+    };
+    beside_reader(|| (), read, write)
 }
 
 /// smr-swap has no adapter, since its readers and its one writer belong to a single cell.
@@ -164,7 +204,7 @@ fn grace_periods<F: SharedDomain, const BUSY: bool>(count: u64, synchronize: fn(
     // An idle QSBR reader is offline, which is as good as absent.
     let attach = || (BUSY || !F::NEEDS_QUIESCENT_STATES).then(Rcu::<F>::reader);
     let read = |reader: &mut Option<Rcu<F>>| match reader {
-        Some(reader) if BUSY => read_batch(reader, cell),
+        Some(reader) if BUSY => reader.read_batch(cell),
         _ => thread::sleep(Duration::from_millis(1)),
     };
     beside_reader(attach, read, || repeat(count, synchronize))
@@ -201,22 +241,10 @@ fn store_barrier<S: Scheme>(count: u64) -> Duration {
     })
 }
 
-const STORE_BARRIER: &[(&str, Run)] = &[
-    ("memb", store_barrier::<Rcu<Memb>>),
-    ("qsbr", store_barrier::<Rcu<Qsbr>>),
-    ("bp", store_barrier::<Rcu<Bp>>),
-    ("mb", store_barrier::<Rcu<Mb>>),
-    ("srcu", store_barrier::<Rcu<Srcu>>),
-    ("hazard", store_barrier::<Hazard>),
-    ("call_rcu-memb", store_barrier::<InlinedC<Memb>>),
-    ("call_rcu-qsbr", store_barrier::<InlinedC<Qsbr>>),
-    ("call_rcu-bp", store_barrier::<InlinedC<Bp>>),
-    ("call_rcu-mb", store_barrier::<InlinedC<Mb>>),
-];
-
 struct Row {
     group: &'static str,
     name: &'static str,
+    peer: bool,
     run: Run,
     /// The operations in a sample, where that is part of what is measured.
     count: Option<u64>,
@@ -224,18 +252,25 @@ struct Row {
 
 impl Row {
     fn all() -> Vec<Self> {
-        let groups: [(_, &[_], _); 6] = [
-            ("replace", OURS, Some(1_000_000)),
-            ("replace", OTHERS, Some(1_000_000)),
-            ("replace-10m", OURS, Some(10_000_000)),
-            ("synchronize/idle-reader", &synchronize_rows::<false>(), None),
-            ("synchronize/busy-reader", &synchronize_rows::<true>(), None),
-            ("store-barrier", STORE_BARRIER, None),
-        ];
-        let rows = groups.iter().flat_map(|&(group, rows, count)| {
-            rows.iter().map(move |&(name, run)| Self { group, name, run, count })
-        });
-        rows.collect()
+        let mut all = Vec::new();
+        let mut add = |group, count, peer, rows: &[(&'static str, Run)]| {
+            all.extend(rows.iter().map(|&(name, run)| Self { group, name, peer, run, count }));
+        };
+        let replace = |of: &[Subject]| Vec::from_iter(of.iter().map(|one| (one.name, one.replace)));
+        let million = Some(1_000_000);
+        add("replace", million, false, &[("bare-exchange", bare::<2, false>)]);
+        add("replace", million, false, &[("bare-publish", bare::<16_384, true>)]);
+        add("replace", million, false, &replace(OURS));
+        add("replace", million, false, &replace(IN_C));
+        add("replace", million, true, &replace(PEERS));
+        add("replace", million, true, &SMR_SWAP);
+        add("replace-10m", Some(10_000_000), false, &replace(OURS));
+        add("synchronize/idle-reader", None, false, &synchronize_rows::<false>());
+        add("synchronize/busy-reader", None, false, &synchronize_rows::<true>());
+        for one in OURS.iter().chain(IN_C) {
+            add("store-barrier", None, false, &[(one.name, one.store_barrier)]);
+        }
+        all
     }
 
     fn id(&self) -> String {
@@ -243,50 +278,68 @@ impl Row {
     }
 
     /// The time for `count` operations in a child process, and its peak resident bytes.
-    fn sample(&self, count: u64) -> (Duration, u64) {
-        let mut command = Command::new(env::current_exe().unwrap());
-        let output = command.env("SAMPLE", format!("{}:{count}", self.id())).output().unwrap();
-        assert!(output.status.success(), "{}: {output:?}", self.id());
-        let output = String::from_utf8(output.stdout).unwrap();
-        let (nanos, peak) = output.trim().split_once(' ').unwrap();
-        (Duration::from_nanos(nanos.parse().unwrap()), peak.parse().unwrap())
+    fn sample(&self, count: u64) -> (Duration, f64) {
+        let [nanos, peak] = sample(&self.id(), count);
+        (Duration::from_nanos(nanos as u64), peak)
     }
 }
 
-/// The child's side of [`Row::sample`].
+/// The names in `oversubscribed/`, whether each is a peer, and what it measures.
+fn oversubscribed_rows() -> impl Iterator<Item = (String, bool, &'static Subject)> {
+    [(OURS, false), (IN_C, false), (PEERS, true)].into_iter().flat_map(|(subjects, peer)| {
+        subjects.iter().map(move |one| (format!("oversubscribed/{}", one.name), peer, one))
+    })
+}
+
+/// The figures of one sample in a child process. The last is its peak resident bytes.
+fn sample<const N: usize>(id: &str, count: u64) -> [f64; N] {
+    let mut command = Command::new(env::current_exe().unwrap());
+    let output = command.env("SAMPLE", format!("{id}:{count}")).output().unwrap();
+    assert!(output.status.success(), "{id}: {output:?}");
+    let output = String::from_utf8(output.stdout).unwrap();
+    Vec::from_iter(output.split_whitespace().map(|n| n.parse().unwrap())).try_into().unwrap()
+}
+
+/// The child's side of [`sample`].
 fn run_sample(rows: &[Row], request: &str) {
     let (id, count) = request.split_once(':').expect("SAMPLE is ROW:COUNT");
-    let row = rows.iter().find(|row| row.id() == id).expect("SAMPLE names a row");
-    let elapsed = (row.run)(count.parse().expect("COUNT is a number"));
-    println!("{} {}", elapsed.as_nanos(), proc_bytes("/proc/self/status", "VmHWM").unwrap());
-}
-
-fn median(mut values: Vec<u64>) -> Option<u64> {
-    values.sort_unstable();
-    values.get(values.len() / 2).copied()
-}
-
-fn interleave(mut rows: Vec<Row>, prefixes: &str) {
-    const TURNS: usize = 9;
-    const PILOT: u64 = 10;
-    rows.retain(|row| prefixes.split(',').any(|prefix| row.id().starts_with(prefix)));
-    assert!(!rows.is_empty(), "no row starts with {prefixes}");
-    // About 30 milliseconds a turn, unless the count is fixed.
-    let fit =
-        |row: &Row| (3e7 * PILOT as f64 / row.sample(PILOT).0.as_nanos() as f64).ceil() as u64;
-    let counts: Vec<_> = rows.iter().map(|row| row.count.unwrap_or_else(|| fit(row))).collect();
-    let mut samples = vec![(Vec::new(), Vec::new()); rows.len()];
-    for _ in 0..TURNS {
-        for ((row, &count), (times, peaks)) in rows.iter().zip(&counts).zip(&mut samples) {
-            let (elapsed, peak) = row.sample(count);
-            times.push(elapsed.as_nanos() as u64 / count);
-            peaks.push(peak);
-        }
+    let count = count.parse().expect("COUNT is a number");
+    if let Some((.., subject)) = oversubscribed_rows().find(|row| row.0 == id) {
+        let [reads, stores] = (subject.oversubscribed)(Duration::from_millis(count));
+        print!("{reads:.0} {stores:.0}");
+    } else {
+        let row = rows.iter().find(|row| row.id() == id).expect("SAMPLE names a row");
+        print!("{}", (row.run)(count).as_nanos());
     }
-    println!("{:36} {:>10} {:>10} {:>12}", "", "best ns", "median ns", "peak memory");
-    for (row, (times, peaks)) in rows.iter().zip(samples) {
-        let (best, peak) = (*times.iter().min().unwrap(), ByteSize(median(peaks).unwrap()));
-        println!("{:36} {best:10} {:10} {peak:>12}", row.id(), median(times).unwrap());
+    println!(" {}", proc_bytes("/proc/self/status", "VmHWM").unwrap());
+}
+
+fn interleave(rows: &[Row], is_selected: impl Fn(&str) -> bool) {
+    const TURNS: usize = 9;
+    const TURN: Duration = Duration::from_millis(30);
+    const OVERSUBSCRIBED_MILLIS: u64 = 200;
+    let count = |row: &Row| row.count.unwrap_or_else(|| fit(TURN, |count| row.sample(count).0));
+    let rows = rows.iter().filter(|row| is_selected(&row.id()));
+    let mut rows = Vec::from_iter(rows.map(|row| (row, count(row))));
+    let mut crowds = Vec::from_iter(oversubscribed_rows().filter(|row| is_selected(&row.0)));
+    assert!(rows.len() + crowds.len() > 0, "INTERLEAVE names the beginning of no row");
+
+    let figures = take_turns(&mut rows, TURNS, Duration::ZERO, |&mut (row, count)| {
+        let (elapsed, peak) = row.sample(count);
+        [elapsed.as_nanos() as f64 / count as f64, peak]
+    });
+    let standings = rows.iter().zip(figures).map(|((row, _), [times, peaks])| {
+        let (&Row { group, name, peer, .. }, peak) = (*row, ByteSize(peaks.median() as u64));
+        Standing { group, name, peer, times, note: peak.to_string() }
+    });
+    standings::print(&Vec::from_iter(standings), "peak memory");
+
+    if !crowds.is_empty() {
+        let figures = take_turns(&mut crowds, TURNS, Duration::ZERO, |row| {
+            sample(&row.0, OVERSUBSCRIBED_MILLIS)
+        });
+        let standings = crowds.into_iter().zip(figures).map(|(row, all)| (row.0, row.1, all));
+        oversubscribed::print(&Vec::from_iter(standings));
     }
 }
 
@@ -298,8 +351,7 @@ fn benchmark(criterion: &mut Criterion, row: &Row) {
         group.bench_function(row.name, |bencher| bencher.iter_custom(|count| row.sample(count).0));
         return;
     };
-    if env::args().all(|arg| arg != "--bench") {
-        // `cargo test` only checks that the row runs.
+    if !is_measuring() {
         count /= 1000;
     }
     let mut peaks = Vec::new();
@@ -310,7 +362,8 @@ fn benchmark(criterion: &mut Criterion, row: &Row) {
             samples.inspect(|sample| peaks.push(sample.1)).map(|sample| sample.0).sum()
         });
     });
-    if let Some(peak) = median(peaks) {
+    if !peaks.is_empty() {
+        let peak = Series::from_iter(peaks).median() as u64;
         println!("{:24}peak memory: {} (median)", "", ByteSize(peak));
     }
 }
@@ -320,8 +373,8 @@ fn main() {
     if let Ok(request) = env::var("SAMPLE") {
         return run_sample(&rows, &request);
     }
-    if let Ok(prefixes) = env::var("INTERLEAVE") {
-        return interleave(rows, &prefixes);
+    if let Some(is_selected) = standings::interleaved() {
+        return interleave(&rows, is_selected);
     }
     if env::var_os("PACING").is_some() {
         return pacing::run();

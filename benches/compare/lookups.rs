@@ -1,6 +1,6 @@
-//! The readers' loop, over the one structure that every scheme gets.
+//! The readers' loop, over a real map or the one structure that every scheme gets.
 //!
-//! The structure is a table of the scheme's own cells, each holding a [`Node`] that names the next
+//! That structure is a table of the scheme's own cells, each holding a [`Node`] that names the next
 //! cell of its chain. One entry is the single cell, one long chain is the list, and many short
 //! chains are the hash map. Updates replace nodes and leave the shape alone, so no scheme needs
 //! an algorithm of its own.
@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use crate::node::Node;
 use crate::schemes::Scheme;
+use crate::stores::Store;
 use crate::{UNROLL, unrolled};
 
 /// How the cells are chained.
@@ -120,6 +121,27 @@ impl Lookups {
                 }
                 this.count_section(reader);
             }
+        }
+        *self = this;
+        true
+    }
+
+    /// The same on a real map. A key may be missing, since some peers replace one in two steps.
+    #[inline(never)]
+    pub fn run_on<S: Store>(&mut self, map: &S, reader: &mut S::Scheme) -> bool {
+        let mut this = *self;
+        let hold_nanos = this.hold_nanos;
+        for _ in 0..this.count {
+            let key = random_key(&mut this.random, this.len);
+            let look = |node: &Node| {
+                let is_right = node.is_intact() && node.key == key;
+                is_right && (hold_nanos == 0 || node.survives(|| hold(hold_nanos)))
+            };
+            if map.read(reader, key, look) == Some(false) {
+                unlikely();
+                return false;
+            }
+            this.count_section(reader);
         }
         *self = this;
         true

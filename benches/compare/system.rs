@@ -4,24 +4,33 @@ use std::fs::{self, File};
 use std::mem;
 use std::os::unix::fs::FileExt;
 
+const SET_SIZE: usize = size_of::<libc::cpu_set_t>();
+
+/// The processors that the calling thread may use, or none if that is unknown.
+pub fn allowed_cpus() -> Vec<usize> {
+    // SAFETY: all zeros is the empty set, and the call gets a set of the size it is told.
+    unsafe {
+        let mut allowed = mem::zeroed();
+        libc::sched_getaffinity(0, SET_SIZE, &mut allowed);
+        (0..SET_SIZE * 8).filter(|&cpu| libc::CPU_ISSET(cpu, &allowed)).collect()
+    }
+}
+
 /// Moves the calling thread to the `index`th processor it may use, then frees it again.
 ///
 /// The scheduler can leave new threads on one core for much of a short run. Pinning them for good
 /// would also pin any reclaimer thread that they start.
 pub fn start_on_cpu(index: usize) {
-    let size = size_of::<libc::cpu_set_t>();
-    // SAFETY: all zeros is the empty set, and each call gets a set of the size it is told.
-    unsafe {
-        let (mut allowed, mut one) = (mem::zeroed(), mem::zeroed());
-        if libc::sched_getaffinity(0, size, &mut allowed) != 0 {
-            return;
-        }
-        let cpus = (0..size * 8).filter(|&cpu| libc::CPU_ISSET(cpu, &allowed));
-        if let Some(cpu) = cpus.cycle().nth(index) {
-            libc::CPU_SET(cpu, &mut one);
-            libc::sched_setaffinity(0, size, &one);
-            libc::sched_setaffinity(0, size, &allowed);
-        }
+    // SAFETY: as in `allowed_cpus`, whose numbers fit a set.
+    let allow = |cpus: &[usize]| unsafe {
+        let mut set = mem::zeroed();
+        cpus.iter().for_each(|&cpu| libc::CPU_SET(cpu, &mut set));
+        libc::sched_setaffinity(0, SET_SIZE, &set);
+    };
+    let allowed = allowed_cpus();
+    if let Some(&cpu) = allowed.iter().cycle().nth(index) {
+        allow(&[cpu]);
+        allow(&allowed);
     }
 }
 

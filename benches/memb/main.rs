@@ -4,11 +4,15 @@
 use std::env;
 use std::hint::black_box;
 use std::process::Command;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/support/sandbox.rs"]
 mod sandbox;
+// As a dependency, `saferecl-compare` would bring every peer and a newer compiler.
+#[allow(dead_code, reason = "the other benchmarks use the rest")]
+#[path = "../compare/turns.rs"]
+mod turns;
 
 const TURNS: usize = 301;
 const ROUNDS: u32 = 20_000;
@@ -28,23 +32,20 @@ macro_rules! time {
     }};
 }
 
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
-}
-
 fn main() {
     const { assert!(saferecl::rcu::Memb::IS_LIBURCU && !native::rcu::Memb::IS_LIBURCU) };
     let (theirs, ours) = (saferecl::Rcu::new(1u64), native::Rcu::new(1u64));
-    let turn = |_| {
-        let liburcu = time!(*black_box(&theirs).read(&saferecl::rcu::read_lock()));
-        (liburcu, time!(*black_box(&ours).read(&native::rcu::read_lock())))
-    };
-    let (liburcu, native) = (0..TURNS).map(turn).unzip();
-    let (liburcu, native) = (median(liburcu), median(native));
+    let mut rows: [&dyn Fn() -> f64; 2] =
+        [&|| time!(*black_box(&theirs).read(&saferecl::rcu::read_lock())), &|| {
+            time!(*black_box(&ours).read(&native::rcu::read_lock()))
+        }];
+    let times = turns::take_turns(&mut rows, TURNS, Duration::ZERO, |time| [time()]);
+    let ratio = times[1][0].ratio_to(&times[0][0]);
+    let [liburcu, native] = [&times[0][0], &times[1][0]]
+        .map(|times| format!("{:.2} ns (best {:.2})", times.median(), times.min()));
     let asymmetric = ours.domain().uses_membarrier();
     let fences = if asymmetric { "membarrier" } else { "ordinary fences" };
-    println!("{fences}: liburcu {liburcu:.2} ns, native {native:.2} ns, {:.2}x", native / liburcu);
+    println!("{fences}: liburcu {liburcu}, native {native}, {ratio:.2}x");
 
     if asymmetric {
         let mut again = Command::new(env::current_exe().unwrap());

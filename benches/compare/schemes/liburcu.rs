@@ -7,7 +7,8 @@ use std::sync::atomic::Ordering::Acquire;
 
 use saferecl::rcu::{Bp, Mb, Memb, Qsbr};
 
-use super::{Scheme, Value};
+use super::{BATCH, Scheme, Value};
+use crate::UNROLL;
 use crate::lookups::{self, Lookups};
 use crate::node::Node;
 
@@ -113,13 +114,13 @@ impl<F: CFlavor> InlinedC<F> {
         unsafe { (F::api().synchronize)() }
     }
 
-    /// Locks, reads `cell` and unlocks, [`UNROLL`](crate::UNROLL) times `rounds` times.
+    /// Locks, reads `cell` and unlocks, [`UNROLL`] times `rounds` times.
     pub fn read_numbers(&mut self, cell: &Pointer<u64, F>, rounds: u64) {
         // SAFETY: the thread is registered, and `Headed<u64>` is `struct number`.
         unsafe { (F::api().read_numbers)(cell.0.as_ptr().cast(), rounds) }
     }
 
-    /// Announces [`UNROLL`](crate::UNROLL) times `rounds` quiescent states.
+    /// Announces [`UNROLL`] times `rounds` quiescent states.
     pub fn quiescent_states(&mut self, rounds: u64) {
         // SAFETY: the thread is registered, and `&mut self` rules out a read section.
         unsafe { (F::api().quiescent_states)(rounds) }
@@ -172,6 +173,11 @@ impl<F: CFlavor> Scheme for InlinedC<F> {
             }
             (F::api().read_unlock)();
         }
+    }
+
+    fn read_batch(&mut self, cell: &Self::Cell<u64>) {
+        self.read_numbers(cell, BATCH / u64::from(UNROLL));
+        self.quiescent_state();
     }
 
     fn look_up(&mut self, cells: &[Self::Cell<Node>], lookups: &mut Lookups) -> bool {

@@ -12,6 +12,8 @@ mod rcu;
 mod rwlock;
 mod seize;
 
+use std::hint::black_box;
+
 pub use self::arc_swap::ArcSwap;
 pub use self::controls::{Broken, Harness};
 pub use self::crossbeam::CrossbeamEpoch;
@@ -25,6 +27,10 @@ pub use self::rwlock::RwLock;
 pub use self::seize::Seize;
 use crate::lookups::Lookups;
 use crate::node::Node;
+use crate::{UNROLL, unrolled};
+
+/// The reads in [`Scheme::read_batch`].
+pub const BATCH: u64 = 1024;
 
 /// What a cell can hold.
 pub trait Value: Send + Sync + 'static {}
@@ -89,6 +95,15 @@ pub trait Scheme: Sized {
             None
         });
         result
+    }
+
+    /// Reads `cell` [`BATCH`] times, and announces a quiescent state.
+    #[inline]
+    fn read_batch(&mut self, cell: &Self::Cell<u64>) {
+        for _ in 0..BATCH / u64::from(UNROLL) {
+            unrolled!(black_box(self.read(black_box(cell), |value| *value)));
+        }
+        self.quiescent_state();
     }
 
     /// Runs a batch of `lookups`. Only a scheme whose loop is not in Rust overrides this.

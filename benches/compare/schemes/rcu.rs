@@ -1,6 +1,6 @@
 use std::sync::LazyLock;
 
-use saferecl::rcu::{Bp, Flavor, Mb, Memb, Qsbr, RcuCell, RcuDomain, RcuThread, Srcu};
+use saferecl::rcu::{Bp, Flavor, Mb, Memb, Qsbr, RcuCell, RcuDomain, RcuThread, ReadGuard, Srcu};
 
 use super::{Scheme, Value};
 
@@ -32,6 +32,13 @@ impl SharedDomain for Srcu {
     fn domain() -> &'static RcuDomain<Self> {
         static DOMAIN: LazyLock<RcuDomain<Srcu>> = LazyLock::new(RcuDomain::new);
         &DOMAIN
+    }
+}
+
+impl<F: SharedDomain> Rcu<F> {
+    #[inline(always)]
+    pub(crate) fn read_lock(&self) -> ReadGuard<'_, F> {
+        self.0.read_lock()
     }
 }
 

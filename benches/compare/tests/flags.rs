@@ -41,6 +41,9 @@ fn absurd_sizes_are_refused() {
 #[test]
 fn contradictions_are_refused() {
     assert_refused("--readers 0 --writers 0", "both 0");
+    assert_refused("--structure hash-map --schemes memb,hazard", "hazard has no hash-map");
+    assert_refused("--structure ordered-map --schemes liburcu", "srcu, scc, skiplist, rwlock");
+    assert_refused("--schemes papaya", "papaya has no cell");
     assert_refused("--size 8", "--structure list");
     assert_refused("--section 1ms --duration 5ms", "a tenth of --duration");
     assert_refused("--report same --chart same", "the same file");

@@ -1,4 +1,7 @@
-use std::fs;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::{fs, thread};
+
+use saferecl_compare::system::allowed_cpus;
 
 use crate::{command, finish, median, rows, run, scratch};
 
@@ -6,13 +9,51 @@ use crate::{command, finish, median, rows, run, scratch};
 fn every_scheme_runs_every_structure() {
     for structure in ["cell", "list --size 5 --payload 100", "map --size 37 --section 1us"] {
         let rows = rows(&format!("--structure {structure} --quiescent-interval 3"));
-        assert_eq!(rows.len(), 17);
+        assert_eq!(rows.len(), 18);
         for row in rows {
             assert!(median(&row["reads_per_second"]) > 0.0, "{row}");
             assert!(median(&row["updates_per_second"]) > 0.0, "{row}");
             assert!(median(&row["update_ns"]["p50"]) <= median(&row["update_ns"]["max"]), "{row}");
             assert_eq!(row["grace_period_ns"].is_null(), row["scheme"] == "harness", "{row}");
         }
+    }
+}
+
+#[test]
+fn the_real_maps_run_beside_their_own_peers() {
+    let peers = [
+        ("hash-map", "dashmap papaya scc scc-index rwlock"),
+        ("ordered-map", "scc skiplist rwlock"),
+    ];
+    for (structure, peers) in peers {
+        let rows = rows(&format!("--structure {structure} --size 100 --payload 8 --section 1us"));
+        let names = Vec::from_iter(rows.iter().map(|row| row["scheme"].as_str().unwrap()));
+        assert_eq!(names.join(" "), format!("memb qsbr bp mb srcu {peers} harness"));
+        for row in rows {
+            assert!(median(&row["reads_per_second"]) > 0.0, "{row}");
+            assert!(median(&row["updates_per_second"]) > 0.0, "{row}");
+        }
+    }
+}
+
+#[test]
+fn a_busy_machine_is_the_first_thing_said() {
+    let (done, paths) = (AtomicBool::new(false), [scratch("busy.html"), scratch("busy.svg")]);
+    let mut command = command("--schemes memb --writers 0 --duration 300ms");
+    let outcome = thread::scope(|scope| {
+        for _ in 0..2 * allowed_cpus().len() {
+            scope.spawn(|| while !done.load(Relaxed) {});
+        }
+        let outcome = finish(command.arg("--report").arg(&paths[0]).arg("--chart").arg(&paths[1]));
+        done.store(true, Relaxed);
+        outcome.success()
+    });
+    const WARNING: &str = "The machine was too busy to tell: other programs took";
+    assert!(outcome.stdout.starts_with(WARNING), "{}", outcome.stdout);
+    for path in paths {
+        let text = fs::read_to_string(&path).unwrap();
+        fs::remove_file(path).unwrap();
+        assert!(text.find(WARNING).unwrap() < text.find("Reads a second").unwrap());
     }
 }
 

@@ -3,12 +3,16 @@
 use saferecl::rcu::{Bp, Mb, Memb, Qsbr, Srcu};
 use saferecl_compare::schemes::{
     ArcSwap, Broken, CrossbeamEpoch, Haphazard, Harness, Hazarc, Hazard, InlinedC, Kovan, Rcu,
-    RwLock, Scheme, Seize,
+    RwLock, Scheme, Seize, SharedDomain,
+};
+use saferecl_compare::stores::{
+    BTreeMap, Dashmap, HashMap, LockedBTreeMap, LockedHashMap, Papaya, SccHashIndex, SccHashMap,
+    SccTreeIndex, SkipMap, Store, Table,
 };
 use serde::Serialize;
 
 use crate::engine;
-use crate::job::{HARNESS, Job, Sample};
+use crate::job::{HARNESS, Job, Sample, Structure};
 
 /// Where a scheme comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -27,37 +31,75 @@ impl Family {
         [("saferecl", Self::Saferecl), ("liburcu", Self::Liburcu), ("peers", Self::Peers)];
 }
 
+type Run = fn(&Job) -> Sample;
+
 #[derive(Debug)]
 pub struct Entry {
     pub name: &'static str,
     pub family: Family,
-    run: fn(&Job) -> Sample,
+    cells: Option<Run>,
+    hash_map: Option<Run>,
+    ordered_map: Option<Run>,
 }
 
-const fn entry<S: Scheme + 'static>(name: &'static str, family: Family) -> Entry {
-    Entry { name, family, run: engine::run::<S> }
+impl Entry {
+    const fn new(name: &'static str, family: Family) -> Self {
+        Self { name, family, cells: None, hash_map: None, ordered_map: None }
+    }
+
+    const fn hash_map<S: Store>(self) -> Self {
+        Self { hash_map: Some(engine::run::<S>), ..self }
+    }
+
+    const fn ordered_map<S: Store>(self) -> Self {
+        Self { ordered_map: Some(engine::run::<S>), ..self }
+    }
+
+    /// How to measure `structure`, if the scheme has one. The controls always use cells.
+    pub fn run(&self, structure: Structure) -> Option<Run> {
+        match structure {
+            Structure::HashMap if self.family != Family::Control => self.hash_map,
+            Structure::OrderedMap if self.family != Family::Control => self.ordered_map,
+            _ => self.cells,
+        }
+    }
+}
+
+const fn cells<S: Scheme>(name: &'static str, family: Family) -> Entry {
+    Entry { cells: Some(engine::run::<Table<S>>), ..Entry::new(name, family) }
+}
+
+const fn flavor<F: SharedDomain>(name: &'static str) -> Entry {
+    cells::<Rcu<F>>(name, Family::Saferecl).hash_map::<HashMap<F>>().ordered_map::<BTreeMap<F>>()
 }
 
 pub static SCHEMES: &[Entry] = &[
-    entry::<Rcu<Memb>>("memb", Family::Saferecl),
-    entry::<Rcu<Qsbr>>("qsbr", Family::Saferecl),
-    entry::<Rcu<Bp>>("bp", Family::Saferecl),
-    entry::<Rcu<Mb>>("mb", Family::Saferecl),
-    entry::<Rcu<Srcu>>("srcu", Family::Saferecl),
-    entry::<Hazard>("hazard", Family::Saferecl),
-    entry::<InlinedC<Memb>>("c-memb", Family::Liburcu),
-    entry::<InlinedC<Qsbr>>("c-qsbr", Family::Liburcu),
-    entry::<InlinedC<Bp>>("c-bp", Family::Liburcu),
-    entry::<InlinedC<Mb>>("c-mb", Family::Liburcu),
-    entry::<CrossbeamEpoch>("crossbeam-epoch", Family::Peers),
-    entry::<Seize>("seize", Family::Peers),
-    entry::<Kovan>("kovan", Family::Peers),
-    entry::<Haphazard>("haphazard", Family::Peers),
-    entry::<ArcSwap>("arc-swap", Family::Peers),
-    entry::<Hazarc>("hazarc", Family::Peers),
-    entry::<RwLock>("rwlock", Family::Peers),
-    entry::<Broken>("broken", Family::Control),
-    entry::<Harness>(HARNESS, Family::Control),
+    flavor::<Memb>("memb"),
+    flavor::<Qsbr>("qsbr"),
+    flavor::<Bp>("bp"),
+    flavor::<Mb>("mb"),
+    flavor::<Srcu>("srcu"),
+    cells::<Hazard>("hazard", Family::Saferecl),
+    cells::<InlinedC<Memb>>("c-memb", Family::Liburcu),
+    cells::<InlinedC<Qsbr>>("c-qsbr", Family::Liburcu),
+    cells::<InlinedC<Bp>>("c-bp", Family::Liburcu),
+    cells::<InlinedC<Mb>>("c-mb", Family::Liburcu),
+    cells::<CrossbeamEpoch>("crossbeam-epoch", Family::Peers),
+    cells::<Seize>("seize", Family::Peers),
+    cells::<Kovan>("kovan", Family::Peers),
+    cells::<Haphazard>("haphazard", Family::Peers),
+    cells::<ArcSwap>("arc-swap", Family::Peers),
+    cells::<Hazarc>("hazarc", Family::Peers),
+    Entry::new("dashmap", Family::Peers).hash_map::<Dashmap>(),
+    Entry::new("papaya", Family::Peers).hash_map::<Papaya>(),
+    Entry::new("scc", Family::Peers).hash_map::<SccHashMap>().ordered_map::<SccTreeIndex>(),
+    Entry::new("scc-index", Family::Peers).hash_map::<SccHashIndex>(),
+    Entry::new("skiplist", Family::Peers).ordered_map::<SkipMap>(),
+    cells::<RwLock>("rwlock", Family::Peers)
+        .hash_map::<LockedHashMap>()
+        .ordered_map::<LockedBTreeMap>(),
+    cells::<Broken>("broken", Family::Control),
+    cells::<Harness>(HARNESS, Family::Control),
 ];
 
 /// The schemes that a word of `--schemes` stands for, if any.
@@ -71,7 +113,8 @@ pub fn select(word: &str) -> impl Iterator<Item = &'static Entry> {
 
 /// Measures the scheme that `job` names.
 pub fn run(job: &Job) -> Sample {
-    (select(&job.scheme).next().expect("the parent names a scheme").run)(job)
+    let run = select(&job.scheme).find_map(|entry| entry.run(job.workload.structure));
+    run.expect("the parent names a scheme that has the structure")(job)
 }
 
 /// The words of `--schemes`, without the controls.

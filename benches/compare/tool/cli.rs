@@ -106,11 +106,13 @@ impl Options {
         let flags = Flags::try_parse().map_err(one_line)?;
         let size = match (flags.structure, flags.size) {
             (Structure::Cell, Some(2..)) => {
-                return Err("--size needs --structure list or --structure map".into());
+                return Err("--size needs --structure list, map, hash-map or ordered-map".into());
             }
             (Structure::Cell, _) => 1,
             (Structure::List, size) => size.unwrap_or(16),
-            (Structure::Map, size) => size.unwrap_or(4096),
+            (Structure::Map | Structure::HashMap | Structure::OrderedMap, size) => {
+                size.unwrap_or(4096)
+            }
         };
         let workload = Workload {
             structure: flags.structure,
@@ -139,6 +141,12 @@ impl Options {
         if self.thread_counts().is_empty() {
             return Err("--readers and --writers are both 0; give one of them 1 to 1024".into());
         }
+        let structure = workload.structure;
+        let has_it = |entry: &&Entry| entry.run(structure).is_some();
+        if let Some(word) = self.schemes.iter().find(|w| !catalog::select(w).any(|e| has_it(&e))) {
+            let names = Vec::from_iter(catalog::select("all").filter(has_it).map(|e| e.name));
+            return Err(format!("{word} has no {structure}; these do: {}", names.join(", ")));
+        }
         if workload.section() > workload.duration() / 10 {
             let limit = workload.duration() / 10;
             return Err(format!("--section may be at most a tenth of --duration, here {limit:?}"));
@@ -166,12 +174,13 @@ impl Options {
         self.writers.iter().flat_map(with_writers).filter(|&pair| pair != (0, 0)).collect()
     }
 
-    /// The chosen schemes, once each in the order given, and then the harness.
+    /// The chosen schemes that have the structure, once each in the order given, and then the harness.
     pub fn schemes(&self) -> Vec<&'static Entry> {
         let mut chosen = Vec::<&Entry>::new();
         let words = self.schemes.iter().map(String::as_str).chain([HARNESS]);
         for entry in words.flat_map(catalog::select) {
-            if chosen.iter().all(|known| known.name != entry.name) {
+            let has_it = entry.run(self.workload.structure).is_some();
+            if has_it && chosen.iter().all(|known| known.name != entry.name) {
                 chosen.push(entry);
             }
         }

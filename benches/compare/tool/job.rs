@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{self, Command, Stdio};
 use std::time::Duration;
-use std::{env, panic};
+use std::{env, fmt, panic};
 
 use clap::ValueEnum;
 use saferecl_compare::lookups::Shape;
@@ -16,11 +16,24 @@ pub const HARNESS: &str = "harness";
 const VARIABLE: &str = "SAFERECL_COMPARE_JOB";
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, ValueEnum)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "kebab-case")]
 pub enum Structure {
+    /// One cell of each scheme
     Cell,
+    /// A chain of such cells
     List,
+    /// A table of short chains of them, which is no library's map
     Map,
+    /// RcuHashMap and its peers
+    HashMap,
+    /// RcuBTreeMap and its peers
+    OrderedMap,
+}
+
+impl fmt::Display for Structure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.to_possible_value().expect("none is hidden").get_name())
+    }
 }
 
 /// What is the same in every run.
@@ -49,7 +62,7 @@ impl Workload {
     pub fn shape(&self) -> Shape {
         match self.structure {
             Structure::Cell | Structure::List => Shape::list(self.size),
-            Structure::Map => Shape::map(self.size),
+            Structure::Map | Structure::HashMap | Structure::OrderedMap => Shape::map(self.size),
         }
     }
 }

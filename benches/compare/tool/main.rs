@@ -6,6 +6,7 @@ mod engine;
 mod job;
 mod leaders;
 mod machine;
+mod noise;
 mod output;
 mod results;
 mod units;
@@ -20,6 +21,8 @@ use indicatif::{ProgressBar, ProgressStyle};
 use crate::cli::Options;
 use crate::job::{Job, Status};
 use crate::machine::Machine;
+use crate::noise::Ticks;
+use crate::output::Format;
 use crate::results::{Report, Row, Scenario};
 
 fn main() -> ExitCode {
@@ -53,6 +56,9 @@ fn compare(options: &Options) -> Result<ExitCode, String> {
 
     let report = measure(options).map_err(|error| format!("cannot start a run: {error}"))?;
 
+    if let (Some(warning), Format::Json | Format::Csv) = (&report.too_busy, options.format) {
+        eprintln!("warning: {warning}");
+    }
     match io::stdout().write_all(options.format.render(&report).as_bytes()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             return Err(format!("cannot write the results: {error}"));
@@ -92,6 +98,7 @@ fn measure(options: &Options) -> io::Result<Report> {
     let style = ProgressStyle::with_template("{bar:30} {pos}/{len}  {eta} left  {wide_msg}");
     let progress = ProgressBar::new(runs.len() as u64 * u64::from(options.repeats))
         .with_style(style.expect("the template is valid"));
+    let start = Ticks::now();
     for _ in 0..options.repeats {
         for (job, samples) in &mut runs {
             progress.set_message(job.scheme.clone());
@@ -101,6 +108,7 @@ fn measure(options: &Options) -> io::Result<Report> {
             progress.inc(1);
         }
     }
+    let other_load = start.load_since();
     progress.finish_and_clear();
 
     let scenarios =
@@ -111,10 +119,13 @@ fn measure(options: &Options) -> io::Result<Report> {
                 .map(|(entry, (job, samples))| Row::new(entry, job, samples));
             Scenario { readers, writers, rows: rows.collect() }
         });
+    let (scenarios, machine) = (Vec::from_iter(scenarios), Machine::detect());
     Ok(Report {
-        machine: Machine::detect(),
+        too_busy: noise::warning(other_load, &scenarios, machine.cores),
+        other_load,
+        machine,
         workload: options.workload.clone(),
         repeats: options.repeats,
-        scenarios: scenarios.collect(),
+        scenarios,
     })
 }

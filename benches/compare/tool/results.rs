@@ -12,6 +12,10 @@ use crate::units::plural;
 
 #[derive(Debug, Serialize)]
 pub struct Report {
+    /// A sentence that says why the figures cannot be trusted.
+    pub too_busy: Option<String>,
+    /// The share of the processors that other programs took.
+    pub other_load: Option<f64>,
     pub machine: Machine,
     pub workload: Workload,
     pub repeats: u32,

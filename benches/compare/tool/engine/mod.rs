@@ -4,16 +4,17 @@ mod control;
 mod monitor;
 mod threads;
 
+use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread::{self, Scope, ScopedJoinHandle};
 use std::time::{Duration, Instant};
 
 use hdrhistogram::Histogram;
-use saferecl_compare::schemes::Scheme;
+use saferecl_compare::stores::Store;
 
 use self::control::{Control, Phase};
 use self::monitor::Monitor;
-use self::threads::{Table, Threads, histogram};
+use self::threads::{Threads, histogram};
 use crate::job::{HARNESS, Job, Sample};
 
 /// How long a phase may be extended for threads that are slow to get a turn.
@@ -21,8 +22,13 @@ const PATIENCE: Duration = Duration::from_secs(5);
 /// The fewest updates that give a 99th percentile.
 const LATENCY_SAMPLES: u64 = 100;
 
-pub fn run<S: Scheme>(job: &Job) -> Sample {
-    conduct(job, &Table::<S>::new(&job.workload))
+pub fn run<S: Store>(job: &Job) -> Sample {
+    let workload = &job.workload;
+    let (shape, payload) = (workload.shape(), workload.payload_bytes as usize);
+    // It is left to the end of the process.
+    let store =
+        ManuallyDrop::new(S::new((0..workload.size).map(|key| shape.node(1, key, payload))));
+    conduct(job, &*store)
 }
 
 fn conduct(job: &Job, threads: &dyn Threads) -> Sample {

@@ -1,6 +1,5 @@
 //! What each kind of thread does in a run.
 
-use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::{Duration, Instant};
@@ -9,10 +8,10 @@ use hdrhistogram::Histogram;
 use saferecl_compare::lookups::{Lookups, random_key};
 use saferecl_compare::node::Node;
 use saferecl_compare::schemes::Scheme;
+use saferecl_compare::stores::{Store, Writer};
 use saferecl_compare::system::start_on_cpu;
 
 use super::control::{Control, Phase};
-use crate::job::Workload;
 
 const FREED: &str = "a reader saw a value that had been freed";
 /// The longest that a sleeping thread goes without checking the phase.
@@ -27,30 +26,17 @@ pub(super) trait Threads: Sync {
     fn time_grace_periods(&self, control: &Control) -> Histogram<u64>;
 }
 
-/// The shared cells. They are left to the end of the process.
-pub(super) struct Table<S: Scheme>(ManuallyDrop<Vec<S::Cell<Node>>>);
-
-impl<S: Scheme> Table<S> {
-    pub fn new(workload: &Workload) -> Self {
-        // Large enough to get pages of its own: a cell must not share a cache line with a node.
-        let mut cells = Vec::with_capacity((workload.size as usize).max(1 << 16));
-        let (shape, payload) = (workload.shape(), workload.payload_bytes as usize);
-        cells.extend((0..workload.size).map(|key| S::cell(shape.node(1, key, payload))));
-        Self(ManuallyDrop::new(cells))
-    }
-}
-
-impl<S: Scheme> Threads for Table<S> {
+impl<S: Store> Threads for S {
     fn read(&self, control: &Control, index: u32) {
         let workload = &control.job.workload;
         let (shape, interval) = (workload.shape(), workload.quiescent_interval);
         let mut lookups = Lookups::new(shape, workload.section(), interval, index.into());
         let (counter, mut reads) = (&control.reads[index as usize], 0);
-        let mut reader = S::reader();
+        let mut reader = S::Scheme::reader();
         control.ready.wait();
         start_on_cpu((control.job.writers + index) as usize);
         while !control.reached(Phase::Done) {
-            assert!(reader.look_up(&self.0, &mut lookups), "{FREED}");
+            assert!(self.look_up(&mut reader, &mut lookups), "{FREED}");
             reads += lookups.count();
             counter.store(reads, Relaxed);
         }
@@ -63,14 +49,14 @@ impl<S: Scheme> Threads for Table<S> {
         let always_timed = control.times_every_update();
         let (counter, mut updates) = (&control.updates[index as usize], 0);
         let (mut random, mut latencies) = (!u64::from(index), histogram());
-        let mut writer = S::Writer::default();
+        let mut writer = Writer::<S>::default();
         control.ready.wait();
         start_on_cpu(index as usize);
         let mut due = Instant::now();
         while !control.reached(Phase::GracePeriods) || latencies.is_empty() {
             if let Some(period) = period {
                 if let Some(early) = due.checked_duration_since(Instant::now()) {
-                    S::idle(&mut writer, || thread::sleep(early.min(NAP)));
+                    S::Scheme::idle(&mut writer, || thread::sleep(early.min(NAP)));
                     continue;
                 }
                 due += period;
@@ -78,7 +64,7 @@ impl<S: Scheme> Threads for Table<S> {
             let key = random_key(&mut random, workload.size);
             let node = shape.node(first_stamp(index) + updates, key, payload);
             let start = (always_timed || control.reached(Phase::Latency)).then(Instant::now);
-            S::store(&mut writer, &self.0[key as usize], node);
+            self.store(&mut writer, node);
             if let Some(start) = start.filter(|_| control.reached(Phase::Throughput)) {
                 latencies.saturating_record(start.elapsed().as_nanos() as u64);
             }
@@ -95,7 +81,9 @@ impl<S: Scheme> Threads for Table<S> {
                 thread::sleep(NAP);
             }
         };
-        assert!(S::reader().read(&self.0[0], |node| node.survives(wait)), "{FREED}");
+        let mut reader = S::Scheme::reader();
+        // The writers have not begun, so the key is there.
+        assert!(Store::read(self, &mut reader, 0, |node| node.survives(wait)).unwrap(), "{FREED}");
     }
 
     fn time_grace_periods(&self, control: &Control) -> Histogram<u64> {
@@ -103,18 +91,18 @@ impl<S: Scheme> Threads for Table<S> {
         let mut stamps = first_stamp(control.job.writers)..;
         let mut node =
             || workload.shape().node(stamps.next().unwrap(), 0, workload.payload_bytes as usize);
-        let (mut writer, mut latencies) = (S::Writer::default(), histogram());
+        let (mut writer, mut latencies) = (Writer::<S>::default(), histogram());
         start_on_cpu(0);
-        S::flush(&mut writer);
+        S::Scheme::flush(&mut writer);
         let end = Instant::now() + workload.duration() / 4;
         while latencies.is_empty() || Instant::now() < end {
-            let elapsed = match S::SYNCHRONIZE {
+            let elapsed = match S::Scheme::SYNCHRONIZE {
                 Some(synchronize) => {
                     let start = Instant::now();
                     synchronize(&mut writer);
                     start.elapsed()
                 }
-                None => self.time_until_dropped(control, &mut writer, &mut node),
+                None => time_until_dropped(self, control, &mut writer, &mut node),
             };
             // The readers have left, which cut this wait short.
             if control.reached(Phase::Done) {
@@ -126,32 +114,30 @@ impl<S: Scheme> Threads for Table<S> {
     }
 }
 
-impl<S: Scheme> Table<S> {
-    /// The nearest thing to a grace period in a scheme that cannot wait for one: the time from
-    /// replacing a value until it is dropped, while the writer presses for that.
-    fn time_until_dropped(
-        &self,
-        control: &Control,
-        writer: &mut S::Writer,
-        mut node: impl FnMut() -> Node,
-    ) -> Duration {
-        let watched = node();
-        let is_dropped = watched.watch();
-        S::store(writer, &self.0[0], watched);
-        let start = Instant::now();
-        for attempt in 0u64.. {
-            // Some schemes release a batch only once it is long enough.
-            S::store(writer, &self.0[0], node());
-            S::flush(writer);
-            if is_dropped() || control.reached(Phase::Done) {
-                break;
-            }
-            if attempt >= 256 {
-                thread::sleep(Duration::from_micros(50));
-            }
+/// The nearest thing to a grace period in a scheme that cannot wait for one: the time from
+/// replacing a value until it is dropped, while the writer presses for that.
+fn time_until_dropped<S: Store>(
+    store: &S,
+    control: &Control,
+    writer: &mut Writer<S>,
+    mut node: impl FnMut() -> Node,
+) -> Duration {
+    let watched = node();
+    let is_dropped = watched.watch();
+    store.store(writer, watched);
+    let start = Instant::now();
+    for attempt in 0u64.. {
+        // Some schemes release a batch only once it is long enough.
+        store.store(writer, node());
+        S::Scheme::flush(writer);
+        if is_dropped() || control.reached(Phase::Done) {
+            break;
         }
-        start.elapsed()
+        if attempt >= 256 {
+            thread::sleep(Duration::from_micros(50));
+        }
     }
+    start.elapsed()
 }
 
 /// Gives each writer its own range of stamps.

@@ -1,7 +1,7 @@
 //! The report as one page that needs no script and no network.
 
 use super::grid::Grid;
-use super::{charts, harness_note, setting};
+use super::{charts, harness_note, setting, warning};
 use crate::leaders;
 use crate::results::{Report, Scenario};
 
@@ -13,11 +13,13 @@ pub fn page(report: &Report) -> String {
         "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
          <title>saferecl-compare</title>\n<style>\n{STYLE}</style>\n\
-         <h1>Reclamation schemes on this machine</h1>\n{}<p>{}</p>\n\
+         <h1>Reclamation schemes on this machine</h1>\n{}{}<p>{}</p>\n\
          <div class=\"wide\">{}</div>\n\
          <h2>Throughput against threads</h2>\n\
-         <p>saferecl is drawn bold, liburcu from C dashed, and other crates thin.</p>\n\
+         <p>The panels of a chart share their scales. Each mark is a median, on the range of the \
+         runs.</p>\n\
          {}{scenarios}</html>\n",
+        warning(report).map_or(String::new(), |text| element("aside", &text)),
         definitions(&setting(report)),
         escape(&harness_note(report)),
         charts::overview(report),

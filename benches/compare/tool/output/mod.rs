@@ -62,7 +62,9 @@ fn workload(report: &Report) -> String {
     let mut parts = vec![match workload.structure {
         Structure::Cell => "one cell".to_owned(),
         Structure::List => format!("a list of {}", workload.size),
-        Structure::Map => format!("a map of {}", workload.size),
+        Structure::Map => format!("a map of {} cells", workload.size),
+        Structure::HashMap => format!("a hash map of {}", workload.size),
+        Structure::OrderedMap => format!("an ordered map of {}", workload.size),
     }];
     parts.push(match workload.rate {
         Some(rate) => format!("{} a second for each writer", plural(rate, "update")),
@@ -81,6 +83,13 @@ fn workload(report: &Report) -> String {
         parts.push("one more reader stalled".to_owned());
     }
     parts.join(", ")
+}
+
+/// What every form of the report starts with, if the machine was too busy.
+fn warning(report: &Report) -> Option<String> {
+    let advice = "Do not rank the schemes by these figures. Run again when it is idle, or raise \
+                  --duration.";
+    report.too_busy.as_ref().map(|reason| format!("{reason} {advice}"))
 }
 
 fn harness_note(report: &Report) -> String {

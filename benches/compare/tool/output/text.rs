@@ -1,12 +1,13 @@
 //! The terminal table and Markdown.
 
 use super::grid::Grid;
-use super::{harness_note, setting};
+use super::{harness_note, setting, warning};
 use crate::leaders;
 use crate::results::Report;
 
 pub fn table(report: &Report) -> String {
-    let mut lines = Vec::from(setting(report).map(|(label, text)| format!("{label:9} {text}")));
+    let mut lines = Vec::from_iter(warning(report).map(|text| text.replace(". ", ".\n") + "\n"));
+    lines.extend(setting(report).map(|(label, text)| format!("{label:9} {text}")));
     for scenario in &report.scenarios {
         let grid = Grid::new(report, scenario);
         lines.extend([String::new(), grid.title.clone()]);
@@ -27,7 +28,8 @@ pub fn table(report: &Report) -> String {
 
 pub fn markdown(report: &Report) -> String {
     let settings = setting(report).map(|(label, text)| format!("- {label}: {text}"));
-    let mut blocks = vec![settings.join("\n")];
+    let mut blocks = Vec::from_iter(warning(report).map(|text| format!("**{text}**")));
+    blocks.push(settings.join("\n"));
     for scenario in &report.scenarios {
         let grid = Grid::new(report, scenario);
         let mut rows = aligned(&grid);

@@ -1,14 +1,15 @@
-//! Draws three kinds of chart. Series are named where they end, since a legend of so many colours
-//! cannot be read.
+//! Draws three kinds of chart. Each scheme gets a row or a panel of its own, since so many lines in
+//! one plot cannot be told apart.
 
 use std::error::Error;
 
 use plotters::coord::Shift;
-use plotters::coord::ranged1d::{DefaultFormatting, KeyPointHint};
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
+use super::axis::{Axis, bounds, log, tick};
+use crate::results::Spread;
 use crate::units;
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
@@ -20,24 +21,23 @@ const TITLE: u32 = 36;
 /// Room for a scheme's name.
 const NAME: u32 = 120;
 const INK: RGBColor = RGBColor(31, 35, 40);
+const FAINT: RGBColor = RGBColor(89, 99, 110);
+const ALARM: RGBColor = RGBColor(207, 34, 46);
 const GRID: RGBColor = RGBColor(225, 228, 232);
 
 pub struct Pen {
     pub name: &'static str,
     pub color: RGBColor,
-    pub width: u32,
-    pub dashed: bool,
 }
 
 pub struct Line {
     pub pen: Pen,
-    pub points: Vec<(f64, f64)>,
+    pub points: Vec<(f64, Spread)>,
 }
 
 pub struct Lines {
     pub title: String,
-    pub x_label: String,
-    /// The only values of x, which then get a mark on each line.
+    /// The only values of x, which then get a mark and a range on each line.
     pub x_ticks: Option<Vec<f64>>,
     pub lines: Vec<Line>,
 }
@@ -50,74 +50,57 @@ pub struct Range {
 
 pub struct Bars {
     pub title: String,
-    pub bars: Vec<(&'static str, RGBColor, f64)>,
+    pub bars: Vec<(Pen, Spread)>,
 }
 
-/// Lines on a logarithmic y axis, or nothing if there are no points.
+/// A small panel for each line, all on one logarithmic y axis, or nothing if there are no points.
 pub fn lines(mut chart: Lines) -> Option<String> {
+    const COLUMNS: usize = 6;
+    const PANEL: (u32, u32) = (184, 136);
     chart.lines.retain(|line| !line.points.is_empty());
     let points = || chart.lines.iter().flat_map(|line| &line.points);
-    let y_axis = Axis::logarithmic(points().map(|point| point.1))?;
+    let y_axis = Axis::logarithmic(points().flat_map(|(_, y)| [y.min, y.max]))?.thinned(4);
     let (left, right) = bounds(points().map(|point| point.0))?;
     let x_axis = match &chart.x_ticks {
         Some(ticks) => {
-            let pad = ((right - left) / 20.0).max(0.05);
+            let pad = ((right - left) / 8.0).max(0.05);
             let ticks = ticks.iter().copied().filter(|x| (left..=right).contains(x)).collect();
-            Axis { from: left - pad, to: right + pad, ticks }
+            Axis { from: left - pad, to: right + pad, ticks }.thinned(5)
         }
         None => {
-            Axis { from: 0.0, to: right, ticks: RangedCoordf64::from(0.0..right).key_points(8) }
+            Axis { from: 0.0, to: right, ticks: RangedCoordf64::from(0.0..right).key_points(4) }
         }
     };
-    Some(svg((WIDTH, 400), |area| {
+    let rows = chart.lines.len().div_ceil(COLUMNS);
+    Some(svg((PANEL.0 * COLUMNS as u32, TITLE + PANEL.1 * rows as u32), |area| {
         title(area, &chart.title)?;
-        let mut plot = ChartBuilder::on(area)
-            .margin_top(TITLE + 4)
-            .margin_right(NAME + 10)
-            .x_label_area_size(42)
-            .y_label_area_size(48)
-            .build_cartesian_2d(x_axis, y_axis)?;
-        plot.configure_mesh()
-            .bold_line_style(GRID)
-            .axis_style(GRID)
-            .label_style(font(INK, HPos::Left))
-            .x_desc(&chart.x_label)
-            .x_label_formatter(&|x| units::count(*x))
-            .y_label_formatter(&|y| tick(*y, units::count))
-            .draw()?;
-        let mut ends = Vec::new();
-        for Line { pen, points } in &chart.lines {
-            let points: Vec<_> = points.iter().map(|&(x, y)| (x, log(y))).collect();
-            // Bold would blur the many points of a time series.
-            let width = if chart.x_ticks.is_some() { pen.width } else { pen.width.min(2) };
-            let style = pen.color.stroke_width(width);
-            if pen.dashed {
-                plot.draw_series(DashedLineSeries::new(points.clone(), 5, 3, style))?;
-            } else {
-                plot.draw_series(LineSeries::new(points.clone(), style))?;
-            }
+        let panels = area.margin(TITLE, 0, 0, 0).split_evenly((rows, COLUMNS));
+        for (Line { pen, points }, panel) in chart.lines.iter().zip(panels) {
+            panel.draw_text(pen.name, &font(INK, HPos::Left), (42, 12))?;
+            let mut plot = ChartBuilder::on(&panel)
+                .margin_top(26)
+                .margin_right(10)
+                .x_label_area_size(26)
+                .y_label_area_size(42)
+                .build_cartesian_2d(x_axis.clone(), y_axis.clone())?;
+            plot.configure_mesh()
+                .bold_line_style(GRID)
+                .axis_style(GRID)
+                .label_style(("sans-serif", 13).into_font().color(&FAINT))
+                .x_label_formatter(&|x| units::count(*x))
+                .y_label_formatter(&|y| tick(*y, units::count))
+                .draw()?;
+            let medians = || points.iter().map(|&(x, y)| (x, log(y.median)));
+            plot.draw_series(LineSeries::new(medians(), pen.color.stroke_width(2)))?;
             if chart.x_ticks.is_some() {
-                plot.draw_series(points.iter().map(|&at| Circle::new(at, 3, pen.color.filled())))?;
+                plot.draw_series(medians().map(|at| Circle::new(at, 3, pen.color.filled())))?;
+                plot.draw_series(points.iter().map(|&(x, y)| {
+                    ErrorBar::new_vertical(x, log(y.min), log(y.median), log(y.max), INK, 7)
+                }))?;
             }
-            ends.extend(points.last().map(|end| (plot.backend_coord(end), pen)));
         }
-        name_ends(area, ends)
+        Ok(())
     }))
-}
-
-/// Names each line in the right margin, as near its end as the other names allow.
-fn name_ends(area: &Area, mut ends: Vec<((i32, i32), &Pen)>) -> Drawn {
-    const GAP: i32 = 14;
-    ends.sort_by_key(|((_, y), _)| *y);
-    let (x, bottom) = ((WIDTH - NAME + 12) as i32, area.dim_in_pixel().1 as i32 - 40);
-    let mut free = 0;
-    for (index, &(end, pen)) in ends.iter().enumerate() {
-        let y = end.1.max(free).min(bottom - GAP * (ends.len() - 1 - index) as i32);
-        free = y + GAP;
-        area.draw(&PathElement::new([end, (x - 22, end.1), (x - 3, y)], pen.color.mix(0.3)))?;
-        area.draw_text(pen.name, &font(pen.color, HPos::Left), (x, y))?;
-    }
-    Ok(())
 }
 
 /// A dot, a bar and a line for each row on a logarithmic x axis, or nothing if there are no rows.
@@ -150,29 +133,51 @@ pub fn ranges(caption: &str, rows: &[Range], unit: fn(f64) -> String) -> Option<
     }))
 }
 
-/// Panels of horizontal bars side by side, over a key to their colours and a footnote.
-pub fn bars(panels: &[Bars], key: &[(&str, RGBColor)], footnote: &str) -> String {
+/// Panels of horizontal bars side by side, under any warning and over a key and a footnote.
+pub fn bars(
+    warning: Option<&str>,
+    panels: &[Bars],
+    key: &[(&str, RGBColor)],
+    footnote: &str,
+) -> String {
     const PANEL: u32 = 440;
     let rows = panels.iter().map(|panel| panel.bars.len()).max().unwrap_or(0) as u32;
-    let foot = (TITLE + ROW * rows + 20) as i32;
+    let top = if warning.is_some() { 28 } else { 0 };
+    let foot = (top + TITLE + ROW * rows + 20) as i32;
     svg((2 * PANEL, foot as u32 + 36), |area| {
-        for (panel, area) in panels.iter().zip(area.split_evenly((1, 2))) {
+        if let Some(warning) = warning {
+            area.draw_text(warning, &font(ALARM, HPos::Left), (10, 16))?;
+        }
+        for (panel, area) in panels.iter().zip(area.margin(top, 0, 0, 0).split_evenly((1, 2))) {
             title(&area, &panel.title)?;
-            let longest = panel.bars.iter().map(|bar| bar.2).fold(f64::MIN_POSITIVE, f64::max);
-            for (index, &(name, color, value)) in panel.bars.iter().enumerate() {
+            let longest = panel.bars.iter().map(|bar| bar.1.max).fold(f64::MIN_POSITIVE, f64::max);
+            for (index, (pen, value)) in panel.bars.iter().enumerate() {
                 let (left, y) = (NAME as i32, (TITLE + ROW * index as u32 + ROW / 2) as i32);
-                let right = left + 1 + (value / longest * f64::from(PANEL - NAME - 60)) as i32;
-                area.draw(&Rectangle::new([(left, y - 7), (right, y + 7)], color.filled()))?;
-                area.draw_text(name, &font(INK, HPos::Right), (left - 8, y))?;
-                area.draw_text(&units::count(value), &font(INK, HPos::Left), (right + 6, y))?;
+                let [min, median, max] = [value.min, value.median, value.max]
+                    .map(|x| left + 1 + (x / longest * f64::from(PANEL - NAME - 60)) as i32);
+                // Pale bars do not look like a firm ranking.
+                let fill = pen.color.mix(if warning.is_some() { 0.3 } else { 1.0 }).filled();
+                area.draw(&Rectangle::new([(left, y - 7), (median, y + 7)], fill))?;
+                whisker(&area, min, max, y)?;
+                area.draw_text(pen.name, &font(INK, HPos::Right), (left - 8, y))?;
+                area.draw_text(&units::count(value.median), &font(INK, HPos::Left), (max + 6, y))?;
             }
         }
-        for (&(name, color), x) in key.iter().zip((10..).step_by(130)) {
+        let mut places = (10..).step_by(130);
+        for (&(name, color), x) in key.iter().zip(&mut places) {
             area.draw(&Rectangle::new([(x, foot - 6), (x + 12, foot + 6)], color.filled()))?;
             area.draw_text(name, &font(INK, HPos::Left), (x + 18, foot))?;
         }
-        Ok(area.draw_text(footnote, &font(RGBColor(89, 99, 110), HPos::Left), (10, foot + 22))?)
+        let x = places.next().expect("there is no end");
+        whisker(area, x, x + 24, foot)?;
+        area.draw_text("the range of the runs", &font(INK, HPos::Left), (x + 30, foot))?;
+        Ok(area.draw_text(footnote, &font(FAINT, HPos::Left), (10, foot + 22))?)
     })
+}
+
+fn whisker(area: &Area, from: i32, to: i32, y: i32) -> Drawn {
+    let path = [(from, y - 4), (from, y + 4), (from, y), (to, y), (to, y - 4), (to, y + 4)];
+    Ok(area.draw(&PathElement::new(path, INK))?)
 }
 
 fn svg(size: (u32, u32), draw: impl FnOnce(&Area) -> Drawn) -> String {
@@ -195,55 +200,4 @@ fn title(area: &Area, text: &str) -> Drawn {
 
 fn font(color: RGBColor, align: HPos) -> TextStyle<'static> {
     ("sans-serif", 15).into_font().color(&color).pos(Pos::new(align, VPos::Center))
-}
-
-fn bounds(values: impl Iterator<Item = f64>) -> Option<(f64, f64)> {
-    values.map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
-}
-
-/// Where a value lies on a logarithmic axis. Zero lies one step below one.
-fn log(value: f64) -> f64 {
-    value.max(0.1).log10()
-}
-
-fn tick(position: f64, unit: fn(f64) -> String) -> String {
-    unit(10f64.powf(position).round())
-}
-
-/// A linear axis with chosen ticks.
-struct Axis {
-    from: f64,
-    to: f64,
-    ticks: Vec<f64>,
-}
-
-impl Axis {
-    /// The round numbers around `values`, for positions from [`log`].
-    fn logarithmic(values: impl Iterator<Item = f64>) -> Option<Self> {
-        let (least, most) = bounds(values.map(log))?;
-        let steps: &[f64] =
-            if least >= 0.0 && most - least < 2.0 { &[1.0, 2.0, 5.0] } else { &[1.0] };
-        let decade = |power| steps.iter().map(move |step| f64::from(power) + step.log10());
-        let round: Vec<_> = (-1..20).flat_map(decade).collect();
-        let from = round.partition_point(|&tick| tick <= least).saturating_sub(1);
-        let to = round.partition_point(|&tick| tick <= most);
-        Some(Self { from: round[from], to: round[to], ticks: round[from..=to].to_vec() })
-    }
-}
-
-impl Ranged for Axis {
-    type FormatOption = DefaultFormatting;
-    type ValueType = f64;
-
-    fn map(&self, value: &f64, limit: (i32, i32)) -> i32 {
-        RangedCoordf64::from(self.range()).map(value, limit)
-    }
-
-    fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
-        if hint.weight().allow_light_points() { Vec::new() } else { self.ticks.clone() }
-    }
-
-    fn range(&self) -> std::ops::Range<f64> {
-        self.from..self.to
-    }
 }

@@ -1,5 +1,6 @@
 //! Chooses what to chart. Every chart is a complete SVG document.
 
+mod axis;
 mod draw;
 
 use std::collections::BTreeSet;
@@ -23,9 +24,9 @@ pub fn overview(report: &Report) -> String {
         let (with_readers, all) =
             (report.scenarios.iter().filter(|one| one.readers > 0), &report.scenarios);
         let scenario = with_readers.chain(all).find(measured)?;
-        let bar = |row: &Row| Some((row.scheme, family_color(row.family), rate(row)?.median));
+        let bar = |row: &Row| Some((pen(row), rate(row)?));
         let mut bars: Vec<_> = scenario.contestants().filter_map(bar).collect();
-        bars.sort_by(|a, b| b.2.total_cmp(&a.2));
+        bars.sort_by(|a, b| b.1.median.total_cmp(&a.1.median));
         Some(Bars { title: format!("{what} a second: {scenario}"), bars })
     };
     let panels: Vec<_> =
@@ -37,6 +38,7 @@ pub fn overview(report: &Report) -> String {
     ];
     let (machine, workload) = (&report.machine, super::workload(report));
     draw::bars(
+        report.too_busy.as_deref(),
         &panels,
         &key,
         &format!("{}, {}; {workload}", machine.cpu, plural(machine.cores, "core")),
@@ -65,14 +67,16 @@ pub fn throughput(report: &Report) -> Vec<String> {
                 report.scenarios.iter().filter(|one| fixed.1(one) == count).collect();
             for (what, rate) in [("Reads", READS), ("Updates", UPDATES)] {
                 let line = |(index, row): (usize, &Row)| {
-                    let point = |one: &&Scenario| {
-                        Some((f64::from(swept.1(one)), rate(&one.rows[index])?.median))
-                    };
+                    let point =
+                        |one: &&Scenario| Some((f64::from(swept.1(one)), rate(&one.rows[index])?));
                     Line { pen: pen(row), points: scenarios.iter().filter_map(point).collect() }
                 };
                 charts.extend(draw::lines(Lines {
-                    title: format!("{what} a second with {}", plural(count, fixed.0)),
-                    x_label: format!("{} threads", swept.0),
+                    title: format!(
+                        "{what} a second with {}, by {} threads",
+                        plural(count, fixed.0),
+                        swept.0
+                    ),
                     x_ticks: Some(scenarios.iter().map(|one| f64::from(swept.1(one))).collect()),
                     lines: scenarios[0].rows.iter().enumerate().map(line).collect(),
                 }));
@@ -93,13 +97,11 @@ pub fn updates(scenario: &Scenario) -> Vec<String> {
         draw::ranges(&format!("{what}: p50 (dot), p99 (bar), max (line)"), &ranges, units::nanos)
     };
     let garbage = |row: &Row| {
-        let points =
-            row.unreclaimed_over_time.iter().map(|&(millis, count)| (millis, count as f64));
-        Line { pen: pen(row), points: points.collect() }
+        let point = |&(millis, count): &(f64, u64)| Some((millis, Spread::of(vec![count as f64])?));
+        Line { pen: pen(row), points: row.unreclaimed_over_time.iter().filter_map(point).collect() }
     };
     let garbage = draw::lines(Lines {
-        title: "Unreclaimed objects over time".to_owned(),
-        x_label: "milliseconds".to_owned(),
+        title: "Unreclaimed objects over time, in milliseconds".to_owned(),
         x_ticks: None,
         lines: scenario.contestants().map(garbage).collect(),
     });
@@ -118,21 +120,6 @@ fn family_color(family: Family) -> RGBColor {
     }
 }
 
-/// A flavor has one colour, from Rust and from C.
 fn pen(row: &Row) -> Pen {
-    const COLORS: [u32; 12] = [
-        0x0969da, 0x1a7f37, 0xd4570d, 0x8250df, 0x0a8f9c, 0xcf222e, 0x7d5a36, 0xd03592, 0x808000,
-        0x24346b, 0xb8860b, 0x57606a,
-    ];
-    let name = row.scheme.strip_prefix("c-").unwrap_or(row.scheme);
-    let mut named = crate::catalog::select("all").filter(|entry| entry.family != Family::Liburcu);
-    let color =
-        named.position(|entry| entry.name == name).map_or(0x999999, |i| COLORS[i % COLORS.len()]);
-    let [_, red, green, blue] = color.to_be_bytes();
-    Pen {
-        name: row.scheme,
-        color: RGBColor(red, green, blue),
-        width: if row.family == Family::Saferecl { 3 } else { 1 },
-        dashed: row.family == Family::Liburcu,
-    }
+    Pen { name: row.scheme, color: family_color(row.family) }
 }
