@@ -226,6 +226,7 @@ mod fork_waits {
             let (domain, (sender, reclaimer)) = (RcuDomain::new(), mpsc::channel());
             // The watchdog has started after this.
             domain.synchronize();
+            let check = prepare_check(|| ());
             domain.defer(move || {
                 sender.send(thread_id()).unwrap();
                 // Under its lock, `std` frees a copy of the thread's name.
@@ -233,7 +234,7 @@ mod fork_waits {
                     _ = (freed == Layout::for_value("saferecl-srcu")).then(|| IN_STD.stay());
                 });
             });
-            let (reclaimer, check) = (reclaimer.recv().unwrap(), prepare_check(|| ()));
+            let reclaimer = reclaimer.recv().unwrap();
             drop(domain);
             let is_stopped = || IN_STD.reached.load(SeqCst);
             wait_until("it exits", || is_stopped() || status(reclaimer, "State").is_none());

@@ -165,6 +165,14 @@ impl Light {
         }
         compiler_fence(order);
     }
+
+    /// The same, where ThreadSanitizer is promised the edges of a [`light`] fence.
+    #[inline]
+    #[cfg_attr(saferecl_loom, track_caller)]
+    pub(crate) fn fence_with_edges(self, order: Ordering) {
+        self.fence(order);
+        edges::light(order);
+    }
 }
 
 /// On x86 every fence short of `SeqCst` is free, so any light fence is already that strong.

@@ -147,6 +147,32 @@ fn deleters_that_wait_for_readers_slow_a_writer_between_its_sections<F: Flavor>(
     });
 }
 
+#[test]
+fn a_debt_to_one_domain_is_not_paid_to_another() {
+    const SECTION: u64 = 512;
+    isolated(|| {
+        let slow = RcuDomain::<saferecl::rcu::Srcu>::global();
+        let quick = RcuDomain::new();
+        slow.set_high_water_mark(MARK as usize);
+        quick.set_high_water_mark(MARK as usize / 10);
+        let section = |_| {
+            let _guards = (quick.read_lock(), slow.read_lock());
+            for _ in 0..SECTION {
+                quick.defer(|| ());
+                slow.defer(|| (slow.synchronize(), slowly()).1);
+            }
+            slow.stats().backlog
+        };
+        // A machine so loaded that the reclaimer stands still looks like a stall, so allow a retry.
+        let is_bounded = || {
+            let bounded = (0..8).map(section).all(|backlog| backlog <= MARK + 512 + 2 * SECTION);
+            slow.barrier();
+            bounded
+        };
+        assert!((0..10).any(|_| is_bounded()));
+    });
+}
+
 #[cfg(target_os = "linux")]
 fn a_writer_does_not_sleep_for_its_own_guard<F: Flavor>() {
     isolated(|| {

@@ -59,7 +59,7 @@ fn a_child_forgets_a_section_that_a_thread_only_ended() {
         let domain = RcuDomain::new();
         // A thread's first section is counted, and this one's end where nothing was ever opened.
         let guard = domain.read_lock();
-        thread::scope(|scope| drop(scope.spawn(|| drop(guard))));
+        thread::scope(|scope| scope.spawn(|| drop(guard)).join().unwrap());
         let child = || {
             let (outer, counted) = (domain.read_lock(), domain.read_lock());
             drop(outer);

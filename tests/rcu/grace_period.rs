@@ -35,6 +35,7 @@ mod on_linux {
 
 /// The second grace period of the other writer serves this one, and its third does not end.
 #[test]
+#[cfg(target_os = "linux")] // Only there can a test tell that a thread waits.
 fn a_writer_that_has_been_served_waits_for_no_later_grace_period() {
     isolated(|| {
         let domain = RcuDomain::<saferecl::rcu::Srcu>::global();

@@ -5,7 +5,6 @@
 //! [`ALLOWANCE`] past the mark outlasts any grace period that is not a stall. So only deleters that
 //! are slower still, or sections that each retire much, make it wait longer.
 
-use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
@@ -24,17 +23,15 @@ const PATIENCE_MILLIS: u32 = 100;
 const STALL_PENALTY: Duration = Duration::from_micros(2);
 const POLL: Duration = Duration::from_micros(100);
 
-thread_local! {
-    /// Retirements, to any domain, for which this thread could not be slowed.
-    static OWED: Cell<u64> = const { Cell::new(0) };
-}
-
 /// Hints, which order nothing.
 pub(super) struct Throttle {
     /// How many writers are waiting now.
     writers: AtomicU64,
     /// What they added in their last steps.
     added: AtomicU64,
+    /// Retirements for which writers could not be slowed. The next debtor to pay takes them all:
+    /// a count for each thread would make an intrusive retirement allocate.
+    owed: AtomicU64,
     /// The low half of `reclaimed`, and below it the millisecond at which a writer first saw that.
     progress: AtomicU64,
     epoch: Instant,
@@ -42,8 +39,8 @@ pub(super) struct Throttle {
 
 impl Throttle {
     pub(super) fn new() -> Self {
-        let [writers, added, progress] = [0, 0, u64::MAX].map(AtomicU64::new);
-        Self { writers, added, progress, epoch: Instant::now() }
+        let [writers, added, owed, progress] = [0, 0, 0, u64::MAX].map(AtomicU64::new);
+        Self { writers, added, owed, progress, epoch: Instant::now() }
     }
 
     /// For a child of `fork`.
@@ -100,7 +97,7 @@ impl Engine {
             // A grace period may be waiting for this very thread, and a deleter for that.
             if reading && (!self.progress.deleting.load(Relaxed) || self.grace.under_way()) {
                 self.backend.set_in_debt(true);
-                OWED.set(OWED.get() + added);
+                throttle.owed.fetch_add(added, Relaxed);
                 break;
             }
             let Some(left) = pause.checked_sub(start.elapsed()) else { break };
@@ -117,13 +114,12 @@ impl Engine {
             return;
         }
         self.backend.set_in_debt(false);
-        let owed = OWED.take();
         if !in_deleter() {
             // SAFETY: the queue is this thread's.
             let since = self.queues.local().map_or(0, |queue| unsafe { queue.take_unreported() });
             self.pace.report(since);
             // For all of it: deleters that wait for readers make no progress during its sections.
-            self.slow_down((owed + since).max(1));
+            self.slow_down((self.throttle.owed.swap(0, Relaxed) + since).max(1));
         }
     }
 

@@ -45,7 +45,7 @@ impl Counts {
             self.flag.store(phase.0.load(Relaxed), Release);
             // Pairs with the heavy fence in `Phase::wait_for_readers`: either it sees the flag, or
             // the section sees all that was unlinked before it.
-            light.fence(SeqCst);
+            light.fence_with_edges(SeqCst);
         }
         free
     }

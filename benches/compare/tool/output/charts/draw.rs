@@ -56,14 +56,14 @@ pub struct Bars {
 /// A small panel for each line, all on one logarithmic y axis, or nothing if there are no points.
 pub fn lines(mut chart: Lines) -> Option<String> {
     const COLUMNS: usize = 6;
-    const PANEL: (u32, u32) = (184, 136);
+    const PANEL: (u32, u32) = (184, 150);
     chart.lines.retain(|line| !line.points.is_empty());
     let points = || chart.lines.iter().flat_map(|line| &line.points);
     let y_axis = Axis::logarithmic(points().flat_map(|(_, y)| [y.min, y.max]))?.thinned(4);
     let (left, right) = bounds(points().map(|point| point.0))?;
     let x_axis = match &chart.x_ticks {
         Some(ticks) => {
-            let pad = ((right - left) / 8.0).max(0.05);
+            let pad = ((right - left) / 5.0).max(0.05);
             let ticks = ticks.iter().copied().filter(|x| (left..=right).contains(x)).collect();
             Axis { from: left - pad, to: right + pad, ticks }.thinned(5)
         }
@@ -78,7 +78,7 @@ pub fn lines(mut chart: Lines) -> Option<String> {
         for (Line { pen, points }, panel) in chart.lines.iter().zip(panels) {
             panel.draw_text(pen.name, &font(INK, HPos::Left), (42, 12))?;
             let mut plot = ChartBuilder::on(&panel)
-                .margin_top(26)
+                .margin_top(38)
                 .margin_right(10)
                 .x_label_area_size(26)
                 .y_label_area_size(42)
@@ -97,6 +97,12 @@ pub fn lines(mut chart: Lines) -> Option<String> {
                 plot.draw_series(points.iter().map(|&(x, y)| {
                     ErrorBar::new_vertical(x, log(y.min), log(y.median), log(y.max), INK, 7)
                 }))?;
+                // The scale is too coarse to read, so the ends get their figures.
+                for (x, y) in [points[0], points[points.len() - 1]] {
+                    let (left, top) = plot.backend_coord(&(x, log(y.max)));
+                    let figure = units::count(y.median);
+                    area.draw_text(&figure, &font(INK, HPos::Center), (left, top - 10))?;
+                }
             }
         }
         Ok(())
