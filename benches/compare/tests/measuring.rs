@@ -42,7 +42,11 @@ fn a_busy_machine_is_the_first_thing_said() {
     let mut command = command("--schemes memb --writers 0 --duration 300ms");
     let outcome = thread::scope(|scope| {
         for _ in 0..2 * allowed_cpus().len() {
-            scope.spawn(|| while !done.load(Relaxed) {});
+            scope.spawn(|| {
+                while !done.load(Relaxed) {
+                    std::hint::spin_loop()
+                }
+            });
         }
         let outcome = finish(command.arg("--report").arg(&paths[0]).arg("--chart").arg(&paths[1]));
         done.store(true, Relaxed);

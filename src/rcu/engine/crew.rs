@@ -23,12 +23,17 @@ use crate::platform::sync::{Condvar, Mutex};
 use crate::platform::thread_info::ThreadId;
 
 /// How long a round's deleters run before helpers are called, with half the mark pending.
-const HIGH_DELAY: Duration = Duration::from_micros(200);
+const HIGH_DELAY: Duration = timed(Duration::from_micros(200));
 /// The same with less pending, which is much for deleters that are so slow.
-const LOW_DELAY: Duration = Duration::from_millis(10);
+const LOW_DELAY: Duration = timed(Duration::from_millis(10));
 /// How much work a thread aims to take at a time: enough to spare the lock, and little enough to
 /// leave the others their share.
-const HELPING: Duration = Duration::from_micros(100);
+const HELPING: Duration = timed(Duration::from_micros(100));
+
+/// A model must not depend on the clock, so there every such time is up at once.
+const fn timed(duration: Duration) -> Duration {
+    if cfg!(saferecl_loom) { Duration::ZERO } else { duration }
+}
 
 pub(super) struct Crew {
     /// Counting the thread that runs the round. It orders nothing.
@@ -205,13 +210,14 @@ impl Engine {
     unsafe fn run_parcel(&self, parcel: Parcel) {
         // Release: pairs with `Engine::reclaimed`.
         let count = |tasks| self.progress.reclaimed.fetch_add(tasks, Release);
-        let (mut uncounted, mut tick) = (0, coarse_nanos() >> 20);
+        let now = || if cfg!(saferecl_loom) { 0 } else { coarse_nanos() >> 20 };
+        let (mut uncounted, mut tick) = (0, now());
         let ran = |finished: bool| {
             if !finished {
                 self.progress.panics.fetch_add(1, Relaxed);
             }
             uncounted += 1;
-            if std::mem::replace(&mut tick, coarse_nanos() >> 20) != tick {
+            if std::mem::replace(&mut tick, now()) != tick {
                 count(std::mem::take(&mut uncounted));
             }
         };
