@@ -1,17 +1,14 @@
-//! The readers' loop, over a real map or the one structure that every scheme gets.
+//! What readers look for, in a real map or in the one structure that every scheme gets.
 //!
 //! That structure is a table of the scheme's own cells, each holding a [`Node`] that names the next
 //! cell of its chain. One entry is the single cell, one long chain is the list, and many short
 //! chains are the hash map. Updates replace nodes and leave the shape alone, so no scheme needs
 //! an algorithm of its own.
 
-use std::hint::{self, black_box};
+use std::hint;
 use std::time::{Duration, Instant};
 
 use crate::node::Node;
-use crate::schemes::Scheme;
-use crate::stores::Store;
-use crate::{UNROLL, unrolled};
 
 /// How the cells are chained.
 #[derive(Clone, Copy, Debug)]
@@ -52,14 +49,14 @@ pub fn random_key(state: &mut u64, len: u32) -> u32 {
 #[derive(Clone, Copy, Debug)]
 #[repr(C)]
 pub struct Lookups {
-    random: u64,
-    hold_nanos: u64,
-    count: u32,
-    len: u32,
-    buckets: u32,
-    quiescent_interval: u32,
-    until_quiescent: u32,
-    scattered: bool,
+    pub(crate) random: u64,
+    pub(crate) hold_nanos: u64,
+    pub(crate) count: u32,
+    pub(crate) len: u32,
+    pub(crate) buckets: u32,
+    pub(crate) quiescent_interval: u32,
+    pub(crate) until_quiescent: u32,
+    pub(crate) scattered: bool,
 }
 
 impl Lookups {
@@ -96,95 +93,24 @@ impl Lookups {
     pub(crate) fn cells(&self) -> usize {
         self.len as usize
     }
-
-    /// Runs a batch, and returns whether every node it met was intact.
-    #[inline(never)]
-    pub fn run<S: Scheme>(&mut self, reader: &mut S, cells: &[S::Cell<Node>]) -> bool {
-        // A copy can stay in registers across the schemes' compiler barriers.
-        let mut this = *self;
-        if this.len == 1 && this.hold_nanos == 0 {
-            let cell = &cells[0];
-            for _ in 0..this.count / UNROLL {
-                unrolled!({
-                    if !reader.read(black_box(cell), Node::is_intact) {
-                        unlikely();
-                        return false;
-                    }
-                    this.count_section(reader);
-                });
-            }
-        } else {
-            for _ in 0..this.count {
-                if !this.find(reader, cells) {
-                    unlikely();
-                    return false;
-                }
-                this.count_section(reader);
-            }
-        }
-        *self = this;
-        true
-    }
-
-    /// The same on a real map. A key may be missing, since some peers replace one in two steps.
-    #[inline(never)]
-    pub fn run_on<S: Store>(&mut self, map: &S, reader: &mut S::Scheme) -> bool {
-        let mut this = *self;
-        let hold_nanos = this.hold_nanos;
-        for _ in 0..this.count {
-            let key = random_key(&mut this.random, this.len);
-            let look = |node: &Node| {
-                let is_right = node.is_intact() && node.key == key;
-                is_right && (hold_nanos == 0 || node.survives(|| hold(hold_nanos)))
-            };
-            if map.read(reader, key, look) == Some(false) {
-                unlikely();
-                return false;
-            }
-            this.count_section(reader);
-        }
-        *self = this;
-        true
-    }
-
-    #[inline(always)]
-    fn find<S: Scheme>(&mut self, reader: &mut S, cells: &[S::Cell<Node>]) -> bool {
-        let key =
-            if self.scattered { random_key(&mut self.random, self.len) } else { self.len - 1 };
-        let hold_nanos = self.hold_nanos;
-        let mut at = key & (self.buckets - 1);
-        let mut found = false;
-        reader.walk(&cells[at as usize], |node| {
-            if !node.is_intact() || node.key != at {
-                return None;
-            }
-            if at == key {
-                found = hold_nanos == 0 || node.survives(|| hold(hold_nanos));
-                return None;
-            }
-            at = node.next;
-            cells.get(at as usize)
-        });
-        found
-    }
-
-    #[inline(always)]
-    fn count_section<S: Scheme>(&mut self, reader: &mut S) {
-        if S::QUIESCENT_STATES {
-            self.until_quiescent -= 1;
-            if self.until_quiescent == 0 {
-                unlikely();
-                self.until_quiescent = self.quiescent_interval;
-                reader.quiescent_state();
-            }
-        }
-    }
 }
 
-/// Keeps a branch out of the straight line, as `caa_unlikely` does in C.
-#[cold]
-#[inline]
-fn unlikely() {}
+/// One lookup in a real map.
+#[derive(Clone, Copy, Debug)]
+pub struct Probe {
+    /// The key to find.
+    pub key: u32,
+    pub(crate) hold_nanos: u64,
+}
+
+impl Probe {
+    /// Stays with the node that was found, and returns whether it was the right one throughout.
+    #[inline(always)]
+    pub fn check(self, node: &Node) -> bool {
+        let is_right = node.is_intact() && node.key == self.key;
+        is_right && (self.hold_nanos == 0 || node.survives(|| hold(self.hold_nanos)))
+    }
+}
 
 /// Stands for a reader's work inside its section.
 #[inline(never)]

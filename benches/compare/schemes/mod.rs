@@ -1,6 +1,7 @@
 //! One adapter for each reclamation scheme.
 
 mod arc_swap;
+mod batch;
 mod controls;
 mod crossbeam;
 mod haphazard;

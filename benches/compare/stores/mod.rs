@@ -73,6 +73,7 @@ pub trait Store: Sync + Sized {
 
     /// Runs a batch of `lookups`, and returns whether every node it met was intact.
     fn look_up(&self, reader: &mut Self::Scheme, lookups: &mut Lookups) -> bool {
-        lookups.run_on(self, reader)
+        lookups
+            .run_on(reader, |reader, probe| self.read(reader, probe.key, |node| probe.check(node)))
     }
 }
