@@ -144,3 +144,22 @@ fn serde_is_stds() {
     let set: Set = from_str("[3,1,3,2]").unwrap();
     assert_eq!([to_string(&set).unwrap(), to_string(&set.snapshot()).unwrap()], ["[1,2,3]"; 2]);
 }
+
+#[test]
+fn exclusive_iterators_count_down() {
+    fn check(mut entries: impl DoubleEndedIterator) {
+        for left in (1..=100).rev() {
+            assert_eq!(entries.size_hint(), (left, Some(left)));
+            assert!(if left % 2 == 0 { entries.next() } else { entries.next_back() }.is_some());
+        }
+        assert_eq!(entries.size_hint(), (0, Some(0)));
+    }
+    let mut map = numbers(0..100);
+    check(map.iter_mut());
+    check(map.drain());
+}
+
+#[test]
+fn snapshots_of_one_length_can_differ() {
+    assert_ne!(numbers(0..3).snapshot(), numbers(1..4).snapshot());
+}

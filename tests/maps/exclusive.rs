@@ -96,3 +96,13 @@ fn a_drained_set_keeps_only_the_room_that_was_asked_for() {
         assert_eq!((values.by_ref().sum::<u32>(), values.next()), (999 * 500, None));
     }
 }
+
+#[test]
+fn iter_mut_counts_down() {
+    let mut map = RcuHashMap::<u8, u8>::from([(1, 1), (2, 2), (3, 3)]);
+    let mut entries = map.iter_mut();
+    for left in [3, 2, 1, 0] {
+        assert_eq!(entries.size_hint(), (left, Some(left)));
+        assert_eq!(entries.next().is_some(), left > 0);
+    }
+}

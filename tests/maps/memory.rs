@@ -72,6 +72,8 @@ for_flavors!(all: an_empty_map_is_small_and_allocates_nothing);
 
 fn an_empty_map_is_small_and_allocates_nothing<F: Flavor>() {
     assert!(size_of::<RcuHashMap<String, String, F>>() <= 128);
+    // What the first use of a domain sets up is not the map's.
+    _ = RcuDomain::<F>::global().stats();
     let guard = &RcuDomain::<F>::global().read_lock();
     let (work, ()) = work_of(|| {
         let map = RcuHashMap::<u64, u64, F>::new();

@@ -107,6 +107,22 @@ fn it_ends_beside_writers_whose_deleters_retire<F: Flavor>() {
     });
 }
 
+/// With a threshold, only `reclaim_all` itself runs the hazard deleters.
+#[test]
+fn it_goes_back_to_rcu_after_each_hazard_deleter() {
+    isolated(|| {
+        let drops = Drops::new();
+        saferecl::hazard::HazardDomain::global().set_threshold(1000);
+        chain(
+            const { &[&defer::<rcu::Memb> as Retire, &retire_with_hazard_pointers] },
+            9,
+            drops.make(0),
+        );
+        reclaim_all();
+        assert_eq!(drops.live(), 0);
+    });
+}
+
 #[test]
 fn it_ends_beside_writers_whose_garbage_crosses_between_the_schemes() {
     isolated(|| {
