@@ -1,9 +1,9 @@
 //! The readers of an independent domain, and how a grace period waits for them.
 
+use std::ptr;
 use std::sync::PoisonError;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
-use std::{hint, ptr};
 
 use crossbeam_utils::{Backoff, CachePadded};
 
@@ -135,10 +135,7 @@ impl Readers {
     /// Opens a section if the flag of `counts`, which are this thread's, is `free`. They are its token.
     #[inline]
     pub(super) fn take_flag(&self, counts: &Counts, free: usize, light: Light) -> Option<Token> {
-        let token = ptr::from_ref(counts);
-        // SAFETY: a reference is aligned and not null. This spares the unlock its test.
-        unsafe { hint::assert_unchecked(token.addr() > 1) };
-        counts.take_flag(free, &self.phase, light).then_some(Token(token.cast()))
+        counts.take_flag(free, &self.phase, light).then_some(Token(ptr::from_ref(counts).cast()))
     }
 
     /// The token of a section from [`Self::open`].
